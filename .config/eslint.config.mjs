@@ -1,0 +1,78 @@
+import js from "@eslint/js"
+import stylistic from "@stylistic/eslint-plugin"
+import globals from "globals"
+import ts from "typescript-eslint"
+
+const scope = "@effect-taskbridge"
+
+/** Which packages the sources of each package may import. A package that is not listed may import any. */
+const mayImport = {
+  protocol: [],
+  client: ["protocol"],
+  node: ["protocol", "client"],
+  browser: ["protocol", "client"],
+  testing: ["protocol", "client"],
+  server: ["protocol"],
+  redis: ["protocol", "server"],
+  llm: ["protocol", "client", "server"]
+}
+const withoutNode = ["protocol", "client", "browser"]
+
+const importDirections = Object.entries(mayImport).map(([name, allowed]) => ({
+  files: [`packages/${name}/src/**`],
+  rules: {
+    "no-restricted-imports": ["error", {
+      patterns: [
+        { group: [`${scope}/*`, ...allowed.map((other) => `!${scope}/${other}`)], message: "Wrong import direction." },
+        { regex: "\\.\\./.*/(src|dist)/", message: "Import another package by its name." },
+        ...withoutNode.includes(name)
+          ? [{ group: ["node:*", "@effect/platform-node", "ws"], message: "This package must run in a browser." }]
+          : []
+      ]
+    }]
+  }
+}))
+
+export default ts.config(
+  { ignores: ["**/dist/", "**/node_modules/", "**/.cache/", "release/"] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  stylistic.configs.customize({
+    quotes: "double",
+    semi: false,
+    commaDangle: "never",
+    arrowParens: true,
+    braceStyle: "1tbs",
+    quoteProps: "as-needed"
+  }),
+  {
+    languageOptions: { globals: { ...globals.node, ...globals.browser } },
+    rules: {
+      "@stylistic/max-len": ["error", { code: 120, ignoreUrls: true }],
+      "@stylistic/generator-star-spacing": ["error", { before: false, after: false, named: "after" }],
+      "@stylistic/yield-star-spacing": ["error", "after"],
+      "@stylistic/operator-linebreak": "off",
+      "@stylistic/multiline-ternary": "off",
+      "@stylistic/indent": "off",
+      "@stylistic/list-style": "off",
+      "@stylistic/indent-binary-ops": "off",
+      "@stylistic/space-before-function-paren": "off",
+      "@typescript-eslint/consistent-type-imports": "error",
+      "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }]
+    }
+  },
+  {
+    files: ["packages/*/src/**"],
+    rules: { "@typescript-eslint/explicit-module-boundary-types": "error" }
+  },
+  {
+    files: ["packages/protocol/src/**", "packages/client/src/**"],
+    rules: {
+      "no-restricted-globals": [
+        "error", "window", "document", "navigator", "localStorage", "indexedDB", "process", "Buffer", "fetch",
+        "WebSocket", "setTimeout", "setInterval"
+      ]
+    }
+  },
+  ...importDirections
+)

@@ -1,0 +1,17 @@
+// Makes a checkout runnable: installs when the lock file has changed, then builds what is out of date.
+import { spawnSync } from "node:child_process"
+import { existsSync, statSync } from "node:fs"
+import { fileURLToPath } from "node:url"
+
+const root = fileURLToPath(new URL("..", import.meta.url))
+const modified = (path) => existsSync(root + path) ? statSync(root + path).mtimeMs : 0
+
+const run = (command, args, options) => {
+  const { status } = spawnSync(command, args, { cwd: root, stdio: ["ignore", 2, 2], ...options })
+  if (status !== 0) process.exit(status ?? 1)
+}
+
+if (modified("node_modules/.package-lock.json") < modified("package-lock.json")) {
+  run("npm", ["ci", "--include=dev", "--ignore-scripts"], { shell: process.platform === "win32" })
+}
+run(process.execPath, ["node_modules/typescript/bin/tsc", "-b", "tsconfig.build.json"])

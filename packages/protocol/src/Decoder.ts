@@ -1,0 +1,59 @@
+/** The forms in which users can describe a payload: an Effect Schema, a Standard Schema or a function. */
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+
+interface Issue {
+  readonly message: string
+  readonly path?: ReadonlyArray<PropertyKey | { readonly key: PropertyKey }> | undefined
+}
+
+type Outcome<A> = { readonly value: A, readonly issues?: undefined } | { readonly issues: ReadonlyArray<Issue> }
+
+interface StandardSchema<A> {
+  readonly "~standard": { readonly validate: (value: unknown) => Outcome<A> | Promise<Outcome<A>> }
+}
+
+/**
+ * Checks unknown data and gives an `A`: an `effect/Schema`, a Standard Schema (Zod, Valibot), or a function that
+ * returns the value, a Promise or an Effect of it, and throws or fails on bad data.
+ */
+export type Decoder<A> =
+  | (Schema.Schema.Any & { readonly Type: A, readonly Context: never })
+  | StandardSchema<A>
+  | ((value: unknown) => A | PromiseLike<A> | Effect.Effect<A, unknown>)
+
+/** Why a decoder refused a value. */
+export interface Rejection {
+  readonly message: string
+  readonly cause: unknown
+}
+
+const rejection = (cause: unknown): Rejection => ({
+  message: Predicate.hasProperty(cause, "message") ? String(cause.message) : String(cause),
+  cause
+})
+
+const describe = ({ message, path = [] }: Issue): string => {
+  const keys = path.map((step) => String(typeof step === "object" ? step.key : step))
+  return keys.length === 0 ? message : `${keys.join(".")}: ${message}`
+}
+
+const call = <A>(f: () => A | PromiseLike<A> | Effect.Effect<A, unknown>): Effect.Effect<A, Rejection> =>
+  Effect.flatMap(Effect.try({ try: f, catch: rejection }), (returned) =>
+    Effect.isEffect(returned)
+      ? Effect.mapError(returned as Effect.Effect<A, unknown>, rejection)
+      : Predicate.isPromiseLike(returned)
+      ? Effect.tryPromise({ try: () => returned as PromiseLike<A>, catch: rejection })
+      : Effect.succeed(returned as A))
+
+/** Runs a decoder of any form. */
+export const decode = <A>(decoder: Decoder<A>, value: unknown): Effect.Effect<A, Rejection> => {
+  // Schemas can be functions too, so that form is tried last.
+  if (Schema.isSchema(decoder)) return call(() => Schema.decodeUnknown(decoder as Schema.Schema<A, unknown>)(value))
+  if (!("~standard" in decoder)) return call(() => (decoder as (value: unknown) => A)(value))
+  return Effect.flatMap(call(() => decoder["~standard"].validate(value)), (outcome) =>
+    outcome.issues === undefined
+      ? Effect.succeed(outcome.value)
+      : Effect.fail({ message: outcome.issues.map(describe).join("; "), cause: outcome.issues }))
+}

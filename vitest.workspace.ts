@@ -1,0 +1,28 @@
+import { fileURLToPath } from "node:url"
+
+const packages = fileURLToPath(new URL("packages", import.meta.url))
+
+// Tests import the sources by their public names. Programs that a test spawns run the build.
+const resolve = {
+  alias: [
+    { find: /^@effect-taskbridge\/([a-z]+)$/, replacement: `${packages}/$1/src/index.ts` },
+    { find: /^@effect-taskbridge\/([a-z]+)\/([a-z]+)$/, replacement: `${packages}/$1/src/$2.ts` }
+  ]
+}
+
+export default [
+  {
+    resolve,
+    test: {
+      name: "unit",
+      include: ["packages/*/test/**/*.test.ts", "examples/*.test.ts"],
+      exclude: ["packages/e2e/**", "**/node_modules/**"],
+      testTimeout: 60_000,
+      hookTimeout: 60_000
+    }
+  },
+  {
+    resolve,
+    test: { name: "e2e", include: ["packages/e2e/test/**/*.test.ts"], testTimeout: 180_000, hookTimeout: 300_000 }
+  }
+]
