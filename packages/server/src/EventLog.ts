@@ -1,0 +1,46 @@
+/** Each task's events, as ready JSON text. Only the author of a backend needs this module. */
+import * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { BackendError } from "./BackendError.js"
+
+/**
+ * An event as one line of JSON that has no `eventId` yet. The log numbers a task's events 1, 2, 3 and so on,
+ * and puts the number in as the first field.
+ */
+export type Draft = string
+
+/** Events from the handler of a running task. */
+export interface Append {
+  readonly taskId: string
+  /** The log refuses the events unless this is the `writer` in the task's record. */
+  readonly writer: string
+  /** Rises with each append of a writer. A repeat, sent because an answer was lost, stores nothing. */
+  readonly serial: number
+  /** The last number that this writer was given. A log that has lost its tail goes on from here, and reuses no id. */
+  readonly floor: number
+  readonly drafts: ReadonlyArray<Draft>
+}
+
+/** What follows a position. */
+export interface Page {
+  /** The events numbered from the position plus one, with no gap. Empty if that one is not there. */
+  readonly events: ReadonlyArray<string>
+  /** The number of the task's newest event. */
+  readonly last: number
+  readonly ended: boolean
+}
+
+/** Stores and serves events. It shares its storage with the `TaskRegistry`, so the two come from one Layer. */
+export class EventLog extends Context.Tag("@effect-taskbridge/server/EventLog")<EventLog, {
+  /** Gives the number of the newest event, or `undefined` if the writer no longer holds the task. */
+  readonly append: (append: Append) => Effect.Effect<number | undefined, BackendError>
+  /** Reads until a bound is reached, and at least one event. Gives `undefined` for an unknown task. */
+  readonly read: (
+    taskId: string,
+    after: number,
+    bounds: { readonly events: number, readonly bytes: number }
+  ) => Effect.Effect<Page | undefined, BackendError>
+  /** Calls `wake` whenever the task may have new events, until the scope closes. */
+  readonly watch: (taskId: string, wake: () => void) => Effect.Effect<void, never, Scope.Scope>
+}>() {}

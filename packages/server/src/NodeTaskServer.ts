@@ -1,0 +1,78 @@
+/** A server that listens on a port of its own. */
+import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
+import * as HttpServer from "@effect/platform/HttpServer"
+import type { ServeError } from "@effect/platform/HttpServerError"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import { constVoid } from "effect/Function"
+import * as Layer from "effect/Layer"
+import type * as Scope from "effect/Scope"
+import { createServer, IncomingMessage } from "node:http"
+import type { AddressInfo } from "node:net"
+import type { Authenticator } from "./Authenticator.js"
+import { Refusal, toResponse } from "./internal/refusal.js"
+import type * as Task from "./Task.js"
+import * as TaskServer from "./TaskServer.js"
+
+/** The options of `TaskServer`, and where to listen. */
+export interface Options<T extends Task.Task<unknown> = Task.Task> extends TaskServer.Options<T> {
+  /** 8000 by default. 0 takes a free port. */
+  readonly port?: number | undefined
+  /** `127.0.0.1` by default. */
+  readonly host?: string | undefined
+}
+
+/** Where the server listens. */
+export class NodeTaskServer extends Context.Tag("@effect-taskbridge/server/NodeTaskServer")<NodeTaskServer, {
+  /** The base URL for clients, with no slash at its end. */
+  readonly url: string
+  readonly port: number
+}>() {}
+
+/** Java's HttpClient and `curl --http2` offer an h2c upgrade, and Node would then drop the request's body. */
+class Request extends IncomingMessage {
+  declare private offersUpgrade: boolean
+  get upgrade(): boolean {
+    return this.offersUpgrade && this.headers.upgrade?.toLowerCase() === "websocket"
+  }
+
+  set upgrade(offered: boolean) {
+    this.offersUpgrade = offered
+  }
+}
+
+/** Listens until the scope closes, then shuts down gracefully. */
+export const make = <T extends Task.Task<unknown> = never>(
+  options: Options<T>
+): Effect.Effect<NodeTaskServer["Type"], ServeError, Authenticator | Task.Services<T> | Scope.Scope> =>
+  Effect.gen(function*() {
+    const tasks = yield* TaskServer.make(options)
+    // The keep-alive outlasts the 60 s of common proxies, which would otherwise reuse a socket just as we close it.
+    const node = createServer({ IncomingMessage: Request, keepAliveTimeout: 65_000 })
+    // Node takes its error listener off an upgraded socket, and a reset would then end the process.
+    node.on("upgrade", (_, socket) => socket.on("error", constVoid))
+    const listen = { host: options.host ?? "127.0.0.1", port: options.port ?? 8000, backlog: 4096 }
+    const server = yield* NodeHttpServer.make(() => node, listen)
+    const noRoute = new Refusal({ status: 404, code: "ROUTE_NOT_FOUND", message: "No such route. Check the base URL." })
+    yield* HttpServer.serveEffect(Effect.catchTag(tasks.router, "RouteNotFound", () => toResponse(noRoute))).pipe(
+      Effect.provideService(HttpServer.HttpServer, server)
+    )
+    yield* Effect.addFinalizer(() => Effect.andThen(tasks.shutdown, () => node.closeAllConnections()))
+    const { address, port } = node.address() as AddressInfo
+    return { url: `http://${address.includes(":") ? `[${address}]` : address}:${port}`, port }
+  })
+
+/**
+ * A whole server as one Layer.
+ *
+ * @example
+ * NodeTaskServer.layer({ tasks: [count], port: 8000 }).pipe(
+ *   Layer.provide(Authenticator.layerAnonymous),
+ *   Layer.launch,
+ *   NodeRuntime.runMain
+ * )
+ */
+export const layer = <T extends Task.Task<unknown> = never>(
+  options: Options<T>
+): Layer.Layer<NodeTaskServer, ServeError, Authenticator | Task.Services<T>> =>
+  Layer.scoped(NodeTaskServer, make(options))

@@ -1,0 +1,118 @@
+/** Start, act and cancel, apart from HTTP. */
+import type { Wire } from "@effect-taskbridge/protocol"
+import * as Effect from "effect/Effect"
+import { randomUUID } from "node:crypto"
+import type { Principal } from "../Authenticator.js"
+import type { BackendError } from "../BackendError.js"
+import type { Executor } from "../Executor.js"
+import type { Attachment, JsonObject } from "../Task.js"
+import type { TaskRecord, TaskRegistry } from "../TaskRegistry.js"
+import { fingerprint } from "./json.js"
+import * as metrics from "./metrics.js"
+import { conflict, invalid, notFound, type Refusal, shuttingDown, tooMany, unprocessable } from "./refusal.js"
+import type { Settings } from "./settings.js"
+import type { Tasks } from "./tasks.js"
+import * as transitions from "./transitions.js"
+
+export interface Upload {
+  readonly name: string
+  readonly contentType: string
+  readonly content: Uint8Array
+}
+
+/** A task's first blob. */
+export interface StoredRequest {
+  readonly input: JsonObject
+  readonly metadata: JsonObject
+  readonly attachments: ReadonlyArray<Omit<Attachment, "bytes">>
+}
+
+type Answer<A> = Effect.Effect<A, Refusal | BackendError>
+
+export interface Commands {
+  readonly start: (
+    principal: Principal,
+    request: Wire.StartRequest,
+    uploads: ReadonlyArray<Upload>
+  ) => Answer<Wire.StartResponse>
+  readonly act: (principal: Principal, taskId: string, request: Wire.ActionRequest) => Answer<Wire.ActionResponse>
+  readonly cancel: (principal: Principal, taskId: string, request: Wire.CancelRequest) => Answer<Wire.CancelResponse>
+}
+
+const span = (name: string, attributes: Record<string, string>) =>
+  Effect.withSpan(`TaskServer.${name}`, { attributes, captureStackTrace: false })
+
+export const makeCommands = ({ executor, registry, settings, stopping, tasks }: {
+  readonly executor: Executor["Type"]
+  readonly registry: TaskRegistry["Type"]
+  readonly settings: Settings
+  readonly stopping: () => boolean
+  readonly tasks: Tasks
+}): Commands => ({
+  start: ({ owner }, { clientRequestId, input = {}, metadata = {}, taskType }, uploads) =>
+    Effect.gen(function*() {
+      if (stopping()) return yield* shuttingDown()
+      const type = settings.types.get(taskType)
+      if (type === undefined) return yield* invalid(`There is no task type ${JSON.stringify(taskType.slice(0, 100))}.`)
+      yield* Effect.mapError(type.prepare(input), ({ message }) =>
+        unprocessable(`The input does not fit ${taskType}: ${message.slice(0, 2000)}`))
+
+      const files = uploads.map(({ content }) => content)
+      const attachments = uploads.map(({ content, ...rest }) => ({ ...rest, size: content.length }))
+      const stored: StoredRequest = { input, metadata, attachments }
+      const record: TaskRecord = {
+        taskId: randomUUID(),
+        taskType,
+        owner,
+        // Metadata is left out, since it holds things like trace ids that differ between two tries of one request.
+        fingerprint: fingerprint([taskType, input, attachments], files),
+        revision: 0,
+        status: "ACCEPTED",
+        writer: null,
+        attempt: 0,
+        losses: 0,
+        maxAttempts: type.maxAttempts,
+        suspensions: [],
+        action: null
+      }
+      const quota = settings.limits.tasksPerOwner
+      const blobs = [Buffer.from(JSON.stringify(stored)), ...files]
+      // A caller who hangs up must not leave a task that is created and not submitted.
+      const task = yield* registry.create({ record, clientRequestId, blobs, quota }).pipe(
+        Effect.tap((task) => task?.taskId === record.taskId ? metrics.started(taskType) : Effect.void),
+        Effect.tap((task) => task?.status === "ACCEPTED" ? executor.submit(task.taskId) : Effect.void),
+        Effect.uninterruptible
+      )
+      if (task === undefined) return yield* tooMany(`You have ${quota} unfinished tasks. Wait for one, or cancel it.`)
+      if (task.fingerprint !== record.fingerprint) {
+        return yield* conflict("This clientRequestId was used for another request. Use a new one.")
+      }
+      yield* Effect.annotateCurrentSpan("taskId", task.taskId)
+      return { taskId: task.taskId, status: task.status, clientRequestId, deduplicated: task.taskId !== record.taskId }
+    }).pipe(span("start", { taskType })),
+
+  act: (principal, taskId, request) =>
+    Effect.gen(function*() {
+      yield* tasks.authorize(principal, "act", taskId)
+      const status = yield* tasks.update(taskId, transitions.act(request))
+      switch (status) {
+        case undefined:
+          return yield* notFound()
+        case "UNKNOWN_SUSPENSION":
+          return yield* invalid("The task has no such suspension. Take the suspendId from its TASK_SUSPENDED event.")
+        case "NOT_ALLOWED":
+          return yield* conflict("This actionType is not among the suspension's allowedActions.")
+        case "REUSED_ID":
+          return yield* conflict("This clientActionId was used for another action. Use a new one.")
+        default:
+          return { taskId, suspendId: request.suspendId, clientActionId: request.clientActionId, status }
+      }
+    }).pipe(span("act", { taskId })),
+
+  cancel: (principal, taskId, { reason }) =>
+    Effect.gen(function*() {
+      yield* tasks.authorize(principal, "cancel", taskId)
+      const status = yield* tasks.update(taskId, transitions.cancel(reason ?? "cancelled_by_client"))
+      return status === undefined ? yield* notFound() : { taskId, status }
+    }).pipe(span("cancel", { taskId }))
+})

@@ -1,0 +1,89 @@
+/** The open observer connections of this node: their limit, their heartbeats and their end at a shutdown. */
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { Writable } from "node:stream"
+import type { Principal } from "../Authenticator.js"
+import * as metrics from "./metrics.js"
+import { sleep, waitAtMost } from "./realTime.js"
+import { type Refusal, shuttingDown, tooMany } from "./refusal.js"
+import type { Settings } from "./settings.js"
+
+/** A transport sets these once it has something to write to. */
+export interface Connection {
+  heartbeat?: (now: number) => void
+  /** Ends the connection in a way that makes the client come back. */
+  dismiss?: (why: "shutdown" | "expired") => void
+}
+
+export interface Connections {
+  /** Counts a connection against its owner until the scope closes. */
+  readonly admit: (principal: Principal, transport: string) => Effect.Effect<Connection, Refusal, Scope.Scope>
+  readonly drain: Effect.Effect<void>
+}
+
+export const makeConnections = (settings: Settings): Effect.Effect<Connections, never, Scope.Scope> =>
+  Effect.gen(function*() {
+    const open = new Map<Connection, Principal>()
+    const perOwner = new Map<string, number>()
+    const limit = settings.limits.connectionsPerOwner
+    let draining = false
+
+    // One timer serves all connections.
+    yield* Clock.currentTimeMillis.pipe(
+      Effect.map((now) => open.forEach(({ expiresAt }, connection) => {
+        if (expiresAt !== undefined && now >= expiresAt.getTime()) connection.dismiss?.("expired")
+        else connection.heartbeat?.(now)
+      })),
+      Effect.delay(settings.heartbeat),
+      Effect.forever,
+      Effect.interruptible,
+      Effect.forkScoped
+    )
+
+    const enter = (principal: Principal): Effect.Effect<Connection, Refusal> =>
+      Effect.suspend(() => {
+        const count = perOwner.get(principal.owner) ?? 0
+        if (draining) return shuttingDown()
+        if (count >= limit) return tooMany(`You have ${limit} open connections. Close one and try again.`)
+        const connection: Connection = {}
+        perOwner.set(principal.owner, count + 1)
+        open.set(connection, principal)
+        return Effect.succeed(connection)
+      })
+
+    const leave = (connection: Connection, { owner }: Principal): void => {
+      const count = (perOwner.get(owner) ?? 1) - 1
+      if (count === 0) perOwner.delete(owner)
+      else perOwner.set(owner, count)
+      open.delete(connection)
+    }
+
+    return {
+      admit: (principal, transport) =>
+        Effect.zipLeft(
+          Effect.acquireRelease(enter(principal), (connection) => Effect.sync(() => leave(connection, principal))),
+          metrics.connected(transport)
+        ),
+      drain: Effect.gen(function*() {
+        draining = true
+        // The last events of the tasks that just ended are still on their way to the observers.
+        if (open.size > 0) yield* sleep(100)
+        while (open.size > 0) {
+          open.forEach((_, connection) => connection.dismiss?.("shutdown"))
+          yield* sleep(10)
+        }
+      }).pipe(waitAtMost(3000), Effect.asVoid)
+    }
+  })
+
+/** Writes, and waits until the peer has room for more. This wait is all that a slow reader costs. */
+export const write = (sink: Writable, bytes: Uint8Array | string): Effect.Effect<void> =>
+  Effect.suspend(() => {
+    if (sink.destroyed || sink.writableEnded) return Effect.interrupt
+    return sink.write(bytes) ? Effect.void : Effect.async<void>((resume) => {
+      const drained = (): void => resume(Effect.void)
+      sink.once("drain", drained)
+      return Effect.sync(() => sink.off("drain", drained))
+    })
+  })

@@ -1,0 +1,140 @@
+/** The three transports of protocol version 1. Each only frames what `follow` gives it. */
+import { Wire } from "@effect-taskbridge/protocol"
+import * as NodeHttpServerRequest from "@effect/platform-node/NodeHttpServerRequest"
+import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
+import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Schema from "effect/Schema"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import type { Principal } from "../Authenticator.js"
+import { type Connections, write } from "./connections.js"
+import { type Batch, encodeOnce, type Follow } from "./follow.js"
+import { nextTurn } from "./realTime.js"
+import { catchRefusal, type Failure, type Refusal, unprocessable } from "./refusal.js"
+import type { Settings } from "./settings.js"
+import { toFrames, type Upgrade } from "./webSocket.js"
+
+export interface Dependencies {
+  readonly connections: Connections
+  readonly follow: Follow
+  readonly settings: Settings
+}
+
+export type Handled = Effect.Effect<HttpServerResponse.HttpServerResponse, Failure, HttpServerRequest | Scope.Scope>
+
+/** Sends batches until the task is over. Gives true if the observer was already past the terminal event. */
+const pump = (
+  pull: Effect.Effect<Batch, Failure>,
+  send: (batch: Batch) => Effect.Effect<void>
+): Effect.Effect<boolean, Failure> =>
+  Effect.flatMap(pull, (batch) =>
+    Effect.flatMap(batch.events.length > 0 ? send(batch) : Effect.void, () => {
+      if (batch.finished) return Effect.succeed(batch.events.length === 0)
+      // A long catch-up from memory to a fast reader would otherwise hold the event loop.
+      return batch.hasMore ? Effect.zipRight(nextTurn, pump(pull, send)) : pump(pull, send)
+    }))
+
+const query = ({ url }: HttpServerRequest): URLSearchParams => new URLSearchParams(/\?(.*)/.exec(url)?.[1])
+
+const integer = (text: string | null, name: string, least: number, most: number, fallback: number) =>
+  Effect.suspend((): Effect.Effect<number, Refusal> => {
+    if (text === null) return Effect.succeed(fallback)
+    return /^\d+$/.test(text) && Number(text) >= least && Number(text) <= most
+      ? Effect.succeed(Number(text))
+      : unprocessable(`${name} must be a whole number from ${least} to ${most}.`)
+  })
+
+export const poll = ({ connections, follow }: Dependencies, principal: Principal, taskId: string): Handled =>
+  Effect.gen(function*() {
+    const params = query(yield* HttpServerRequest)
+    const wait = yield* integer(params.get("waitTimeoutMs"), "waitTimeoutMs", 0, 60_000, 25_000)
+    const maxEvents = yield* integer(params.get("maxEvents"), "maxEvents", 1, 500, 100)
+    const cursor = params.get("afterEventId") || null
+    const connection = yield* connections.admit(principal, "poll")
+    const pull = yield* follow(principal, taskId, cursor, maxEvents)
+
+    let batch = yield* pull
+    if (batch.events.length === 0 && !batch.finished && wait > 0) {
+      const dismissed = Effect.unsafeMakeLatch()
+      connection.dismiss = () => dismissed.unsafeOpen()
+      batch = yield* Effect.raceFirst(pull, Effect.as(Effect.timeoutOption(dismissed.await, wait), batch))
+    }
+    const events = batch.events.slice(0, maxEvents)
+    const rest = JSON.stringify({
+      nextAfterEventId: events.length > 0 ? String(batch.after + events.length) : cursor,
+      hasMore: batch.hasMore || events.length < batch.events.length,
+      finished: batch.finished && events.length === 0 ? true : undefined
+    })
+    const page = Buffer.from(`{"taskId":"${taskId}","events":[${events.join(",")}],${rest.slice(1)}`)
+    return HttpServerResponse.uint8Array(page, {
+      contentType: "application/json",
+      headers: { "cache-control": "no-store" }
+    })
+  })
+
+const sseEvents = encodeOnce(({ after, events }) =>
+  Buffer.from(events.map((event, index) => `id: ${after + index + 1}\ndata: ${event}\n\n`).join("")))
+
+/** Shaped like an event, as the published backend sends it and the Android SDK expects it. */
+const sseHeartbeat = (taskId: string, now: number, finished?: true): string => {
+  const shape = { eventId: `hb-${now}`, createdAt: new Date(now).toISOString(), payload: {} }
+  return `data: ${JSON.stringify({ type: "HEARTBEAT", taskId, ...shape, finished })}\n\n`
+}
+
+export const sse = ({ connections, follow }: Dependencies, principal: Principal, taskId: string): Handled =>
+  Effect.gen(function*() {
+    const request = yield* HttpServerRequest
+    const connection = yield* connections.admit(principal, "sse")
+    // A browser's EventSource cannot set the header on its first request.
+    const cursor = request.headers["last-event-id"] || query(request).get("afterEventId")
+    const pull = yield* follow(principal, taskId, cursor)
+    const response = NodeHttpServerRequest.toServerResponse(request)
+
+    const body = Effect.gen(function*() {
+      const dismissed = Effect.unsafeMakeLatch()
+      connection.dismiss = () => dismissed.unsafeOpen()
+      connection.heartbeat = (now) => {
+        if (!response.writableNeedDrain && !response.writableEnded) response.write(sseHeartbeat(taskId, now))
+      }
+      yield* write(response, ": connected\n\n")
+      const events = pump(pull, (batch) => write(response, sseEvents(batch))).pipe(
+        // The status has been sent. The client comes back, and is then told why.
+        catchRefusal(() => Effect.succeed(false))
+      )
+      const past = yield* Effect.raceFirst(events, dismissed.await)
+      if (past === true) response.write(sseHeartbeat(taskId, yield* Clock.currentTimeMillis, true))
+      if (past === undefined && response.writableNeedDrain) response.destroy()
+    })
+    // The platform sends the headers, with those of the host's middleware. The body then goes straight to the socket.
+    return HttpServerResponse.stream(Stream.execute(body), {
+      contentType: "text/event-stream; charset=utf-8",
+      headers: { "cache-control": "no-store, no-transform", "x-accel-buffering": "no" }
+    })
+  })
+
+const wsEvents = encodeOnce(({ events }) => toFrames(events))
+
+const decodeSubscribe = Schema.decodeUnknownOption(Schema.parseJson(Wire.Subscribe))
+
+export const ws = ({ connections, follow, settings }: Dependencies, upgrade: Upgrade, principal: Principal): Handled =>
+  Effect.flatMap(connections.admit(principal, "ws"), (connection) =>
+    upgrade((peer) =>
+      Effect.gen(function*() {
+        connection.dismiss = (why) =>
+          why === "shutdown" ? peer.close(1001, "SERVER_SHUTDOWN") : peer.close(4001, "CREDENTIALS_EXPIRED")
+        const text = yield* Effect.timeoutOption(peer.receive, settings.subscribeTimeout)
+        if (Option.isNone(text)) return peer.close(4008, "SUBSCRIBE_TIMEOUT")
+        const frame = decodeSubscribe(text.value)
+        if (Option.isNone(frame)) return peer.close(1008, "INVALID_REQUEST")
+
+        const { lastEventId = null, taskId } = frame.value
+        const pull = yield* follow(principal, taskId, lastEventId)
+        const control = (type: string, more?: object): string => JSON.stringify({ type, taskId, live: true, ...more })
+        yield* peer.send(toFrames([control("SUBSCRIPTION_CONFIRMED", { replayStartedAfterEventId: lastEventId })]))
+        connection.heartbeat = () => peer.sendIfIdle(control("HEARTBEAT"))
+        const past = yield* pump(pull, (batch) => peer.send(wsEvents(batch)))
+        if (past) yield* peer.send(toFrames([control("HEARTBEAT", { live: false, finished: true })]))
+      })))

@@ -1,0 +1,88 @@
+/** The routes, each behind the same origin check, authentication and error format. */
+import { Wire } from "@effect-taskbridge/protocol"
+import * as HttpRouter from "@effect/platform/HttpRouter"
+import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
+import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
+import * as Effect from "effect/Effect"
+import * as Redacted from "effect/Redacted"
+import type { Authenticator, Principal } from "../Authenticator.js"
+import { decode, readJson, readStart } from "./body.js"
+import type { Commands } from "./commands.js"
+import * as observe from "./observe.js"
+import { corsHeaders, isAllowed, preflightHeaders } from "./origins.js"
+import { catchRefusal, type Failure, Refusal, toResponse } from "./refusal.js"
+import { guardSocket, makeUpgrade } from "./webSocket.js"
+
+interface Dependencies extends observe.Dependencies {
+  readonly authenticate: Authenticator["Type"]["authenticate"]
+  readonly commands: Commands
+  readonly ready: Effect.Effect<boolean>
+}
+
+type Response = HttpServerResponse.HttpServerResponse
+
+const json = (status: number, body: unknown): Response => HttpServerResponse.unsafeJson(body, { status })
+
+export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter => {
+  const { authenticate, commands, ready, settings: { limits, origins, paths, probes } } = dependencies
+  const upgrade = makeUpgrade(limits.frameBytes)
+
+  /** A route that anyone at an allowed origin can reach. */
+  const open = <R>(handler: Effect.Effect<Response, Failure, R>) =>
+    Effect.flatMap(Effect.zipRight(guardSocket, HttpServerRequest), ({ headers }) =>
+      isAllowed(origins, headers)
+        ? Effect.map(catchRefusal(toResponse)(handler), HttpServerResponse.setHeaders(corsHeaders(origins, headers)))
+        : catchRefusal(toResponse)(
+          new Refusal({ status: 403, code: "ORIGIN_NOT_ALLOWED", message: "Add this origin to the server's origins." })
+        ))
+
+  const authenticated = (handler: (principal: Principal, taskId: string) => observe.Handled) =>
+    open(Effect.gen(function*() {
+      const { headers, originalUrl: url } = yield* HttpServerRequest
+      const authorization = headers.authorization === undefined ? undefined : Redacted.make(headers.authorization)
+      const principal = yield* authenticate({ authorization, headers, url })
+      return yield* handler(principal, (yield* HttpRouter.params).taskId ?? "")
+    }))
+
+  const start = authenticated((principal) =>
+    Effect.gen(function*() {
+      const { body, uploads } = yield* readStart(limits)
+      const answer = yield* commands.start(principal, yield* decode(Wire.StartRequest, body), uploads)
+      return json(answer.deduplicated ? 200 : 201, answer)
+    }))
+
+  const act = authenticated((principal, taskId) =>
+    Effect.gen(function*() {
+      const answer = yield* commands.act(principal, taskId, yield* decode(Wire.ActionRequest, yield* readJson(limits)))
+      return json(answer.status === "DEDUPLICATED" ? 200 : 202, answer)
+    }))
+
+  const cancel = authenticated((principal, taskId) =>
+    Effect.gen(function*() {
+      const request = yield* decode(Wire.CancelRequest, (yield* readJson(limits)) ?? {})
+      return json(202, yield* commands.cancel(principal, taskId, request))
+    }))
+
+  const preflight = open(Effect.map(HttpServerRequest, ({ headers }) =>
+    HttpServerResponse.empty({ headers: preflightHeaders(headers) })))
+
+  const routes = [
+    ["POST", paths.start, start],
+    ["POST", paths.act, act],
+    ["POST", paths.cancel, cancel],
+    ["GET", paths.poll, authenticated((principal, taskId) => observe.poll(dependencies, principal, taskId))],
+    ["GET", paths.sse, authenticated((principal, taskId) => observe.sse(dependencies, principal, taskId))],
+    ["GET", paths.ws, authenticated((principal) => observe.ws(dependencies, upgrade, principal))]
+  ] as const
+
+  const absolute = (path: string): HttpRouter.PathInput => `/${path.replace(/^\//, "")}`
+  const router = HttpRouter.fromIterable([
+    ...routes.map(([method, path, handler]) => HttpRouter.makeRoute(method, absolute(path), handler)),
+    ...Array.from(new Set(routes.map(([, path]) => absolute(path))), (path) =>
+      HttpRouter.makeRoute("OPTIONS", path, preflight))
+  ])
+  return !probes ? router : router.pipe(
+    HttpRouter.get("/health", json(200, { status: "ok" })),
+    HttpRouter.get("/ready", Effect.map(ready, (is) => json(is ? 200 : 503, { status: is ? "ready" : "not_ready" })))
+  )
+}

@@ -1,0 +1,65 @@
+/** A server's options, checked, with defaults filled in and durations in milliseconds. */
+import { Paths } from "@effect-taskbridge/protocol"
+import * as Duration from "effect/Duration"
+import * as Limits from "../Limits.js"
+import type { Task } from "../Task.js"
+import type { Options } from "../TaskServer.js"
+
+export interface Settings {
+  /** Their services are in the context that the server was made in. */
+  readonly types: ReadonlyMap<string, Task>
+  readonly paths: Paths.Paths
+  readonly origins: ReadonlySet<string>
+  readonly limits: Limits.Limits
+  readonly keep: { readonly events: number, readonly record: number }
+  readonly heartbeat: number
+  readonly subscribeTimeout: number
+  readonly shutdownGrace: number
+  readonly probes: boolean
+}
+
+const century = 100 * 365 * 24 * 3600 * 1000
+
+const millis = (name: string, input: Duration.DurationInput, least: number): number => {
+  const value = Math.ceil(Duration.toMillis(input))
+  if (value < least) throw new RangeError(`${name} must be at least ${least} ms.`)
+  return Math.min(value, century)
+}
+
+const toOrigin = (text: string): string => {
+  if (text === "*") return text
+  if (!/^[a-z][a-z0-9+.-]*:\/\/[^/*]+\/?$/i.test(text) || !URL.canParse(text)) {
+    throw new TypeError(`${JSON.stringify(text)} is not an origin. Write it like "https://app.example".`)
+  }
+  const { host, protocol } = new URL(text)
+  return `${protocol}//${host}`
+}
+
+/** Throws on an option that makes no sense, so that a server never starts with one. */
+export const resolveSettings = (options: Options<Task<unknown>>): Settings => {
+  const types = new Map<string, Task>()
+  for (const task of options.tasks) {
+    if (types.has(task.type)) throw new TypeError(`Two tasks have the type "${task.type}".`)
+    types.set(task.type, task as Task)
+  }
+  const limits = { ...Limits.defaults }
+  for (const [name, value] of Object.entries(options.limits ?? {})) {
+    if (!(name in limits)) throw new TypeError(`There is no limit named "${name}".`)
+    if (value === undefined) continue
+    const least = name === "files" ? 0 : 1
+    if (!(value >= least)) throw new RangeError(`The limit ${name} must be at least ${least}.`)
+    limits[name as keyof Limits.Limits] = Math.min(Math.floor(value), 2 ** 31 - 1)
+  }
+  const events = millis("retention", options.retention ?? "24 hours", 1)
+  return {
+    types,
+    paths: options.paths ?? Paths.standard,
+    origins: new Set(options.origins?.map(toOrigin)),
+    limits,
+    keep: { events, record: events + millis("tombstoneRetention", options.tombstoneRetention ?? "7 days", 0) },
+    heartbeat: millis("heartbeat", options.heartbeat ?? "15 seconds", 1),
+    subscribeTimeout: millis("subscribeTimeout", options.subscribeTimeout ?? "10 seconds", 1),
+    shutdownGrace: millis("shutdownGrace", options.shutdownGrace ?? "5 seconds", 0),
+    probes: options.probes ?? true
+  }
+}
