@@ -96,6 +96,8 @@ export interface ControlFrame {
   readonly type: "HEARTBEAT" | "SUBSCRIPTION_CONFIRMED"
   /** This project's addition, on a heartbeat only: the task has ended and nothing follows the cursor. */
   readonly finished?: true
+  /** On a multiplexed link, the id of the connection that carries the subscription. */
+  readonly connectionId?: string
 }
 
 /** Whether a parsed frame is a {@link ControlFrame}. */

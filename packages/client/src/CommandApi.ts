@@ -1,0 +1,42 @@
+/** One try of each command. The client adds validation, idempotency ids, auth and retries. By default, over HTTP. */
+import type { Wire } from "@effect-taskbridge/protocol"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import { InputError, type TaskBridgeError } from "./TaskBridgeError.js"
+import type { Target } from "./Transport.js"
+
+/** An attachment, opened for one try. */
+export interface Upload {
+  readonly name: string
+  readonly content: Blob
+}
+
+/** The three commands. The task's id is in the target. */
+export interface CommandApi {
+  readonly start: (
+    target: Target,
+    request: Wire.StartRequest,
+    uploads: ReadonlyArray<Upload>
+  ) => Effect.Effect<Wire.StartResponse, TaskBridgeError>
+  readonly submitAction: (
+    target: Target,
+    request: Wire.ActionRequest
+  ) => Effect.Effect<Wire.ActionResponse, TaskBridgeError>
+  readonly cancel: (target: Target, request: Wire.CancelRequest) => Effect.Effect<Wire.CancelResponse, TaskBridgeError>
+}
+
+/** The tag, to put something else in place of HTTP. */
+export const CommandApi: Context.Tag<CommandApi, CommandApi> = Context.GenericTag(
+  "@effect-taskbridge/client/CommandApi"
+)
+
+const refuse = (): Effect.Effect<never, InputError> =>
+  Effect.fail(new InputError({ reason: "Option", description: "Commands are off: remove CommandApi.layerDisabled." }))
+
+/** For a client that may only observe. */
+export const layerDisabled: Layer.Layer<CommandApi> = Layer.succeed(CommandApi, {
+  start: refuse,
+  submitAction: refuse,
+  cancel: refuse
+})

@@ -1,0 +1,111 @@
+/** Holds attempts back until they are allowed. By default it is always open. */
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as FiberHandle from "effect/FiberHandle"
+import * as Layer from "effect/Layer"
+import * as Stream from "effect/Stream"
+import { LifecycleMonitor } from "./LifecycleMonitor.js"
+import { NetworkMonitor } from "./NetworkMonitor.js"
+import * as RecoveryRule from "./RecoveryRule.js"
+
+/** The gate comes after the classifier and before the delay. Time spent at it uses up no attempt. */
+export interface RetryGate {
+  /** Ends when an attempt is allowed. */
+  readonly wait: (purpose: "observe" | "command") => Effect.Effect<void>
+  /**
+   * For a gate that knows when conditions change; returns the function that unsubscribes. Such a gate also holds back
+   * first attempts, drops open links, and cuts delays short.
+   */
+  readonly subscribe?: ((onSignal: (signal: RecoveryRule.Signal) => void) => () => void) | undefined
+}
+
+/** The tag. */
+export const RetryGate: Context.Tag<RetryGate, RetryGate> = Context.GenericTag("@effect-taskbridge/client/RetryGate")
+
+/**
+ * Runs an Effect before every retry.
+ *
+ * @example
+ * RetryGate.layer(latch.await)
+ */
+export const layer = (wait: Effect.Effect<void>): Layer.Layer<RetryGate> =>
+  Layer.succeed(RetryGate, { wait: () => wait })
+
+// Against flapping: the first return counts at once, later ones keep a gap that doubles until all is calm again.
+const firstGap = 1000
+const longestGap = 8000
+const calmAfter = 30_000
+
+/**
+ * Follows the two monitors by `RecoveryRule`: links are dropped when the network goes, and opened again at once when
+ * the network or the app returns. Commands wait for the network only, never for a hidden app.
+ */
+export const layerConnectivity = (
+  options?: RecoveryRule.Options
+): Layer.Layer<RetryGate, never, NetworkMonitor | LifecycleMonitor> =>
+  Layer.scoped(
+    RetryGate,
+    Effect.gen(function*() {
+      const { online } = yield* NetworkMonitor
+      const { visible } = yield* LifecycleMonitor
+      const latches = { observe: yield* Effect.makeLatch(true), command: yield* Effect.makeLatch(true) }
+      const listeners = new Set<(signal: RecoveryRule.Signal) => void>()
+      const reopening = yield* FiberHandle.make()
+      let conditions: RecoveryRule.Conditions = { online: true, visible: true }
+      let reopenedAt = -Infinity
+      let gap = firstGap
+
+      const announce = (signal: RecoveryRule.Signal) =>
+        Effect.sync(() => {
+          if (signal === "Reconnect") latches.observe.unsafeOpen()
+          else latches.observe.unsafeClose()
+          for (const listener of [...listeners]) listener(signal)
+        })
+
+      const reopen = Effect.gen(function*() {
+        const since = (yield* Clock.currentTimeMillis) - reopenedAt
+        if (since < gap) yield* Effect.sleep(gap - Math.max(since, 0))
+        gap = since >= calmAfter ? firstGap : Math.min(gap * 2, longestGap)
+        reopenedAt = yield* Clock.currentTimeMillis
+        yield* announce("Reconnect")
+      })
+
+      const follow = (change: Partial<RecoveryRule.Conditions>) =>
+        Effect.suspend(() => {
+          const before = conditions
+          conditions = { ...before, ...change }
+          if (conditions.online) latches.command.unsafeOpen()
+          else latches.command.unsafeClose()
+          switch (RecoveryRule.decide(before, conditions, options)) {
+            case "Disconnect":
+              return Effect.zipRight(FiberHandle.clear(reopening), announce("Disconnect"))
+            case "Reconnect":
+              return FiberHandle.run(reopening, reopen)
+            default:
+              return Effect.void
+          }
+        })
+
+      for (const [name, values] of [["online", online], ["visible", visible]] as const) {
+        const known = yield* Deferred.make<void>()
+        const markKnown = Deferred.succeed(known, undefined)
+        yield* values.pipe(
+          Stream.runForEach((value) => Effect.zipRight(follow({ [name]: value }), markKnown)),
+          Effect.ensuring(markKnown),
+          Effect.interruptible,
+          Effect.forkScoped
+        )
+        yield* known
+      }
+
+      return {
+        wait: (purpose) => latches[purpose].await,
+        subscribe: (onSignal) => {
+          listeners.add(onSignal)
+          return () => void listeners.delete(onSignal)
+        }
+      }
+    })
+  )

@@ -1,0 +1,57 @@
+import { EventId } from "@effect-taskbridge/protocol"
+
+const recentIds = 4096
+
+/** How far an observation has read, and which events are therefore repeats. */
+export class Cursor {
+  /** The id of the last new event. */
+  last: string | undefined
+  private highest: string | undefined
+  /** Ids that have no order, in two generations: dropping a whole Set is cheaper than dropping its oldest entry. */
+  private recent: Set<string> | undefined
+  private older: Set<string> | undefined
+  /**
+   * The first two ids without an order: the starting cursor, if any, and the first event. To meet one again when it has
+   * left the recent ids means that the server replays from further back than we recall.
+   */
+  private readonly anchors: Array<string> = []
+  private replaying = false
+
+  constructor(start: string | undefined) {
+    if (start !== undefined) this.advance(start)
+  }
+
+  /** A new link starts wherever the server chooses, so a replay that was under way is over. */
+  reconnected(): void {
+    this.replaying = false
+  }
+
+  /** Moves to the event if it is new, and says whether it was. */
+  advance(id: string): boolean {
+    if (EventId.isNumeric(id)) {
+      if (this.highest !== undefined && EventId.compare(id, this.highest) <= 0) return false
+      this.highest = id
+      this.replaying = false
+    } else if (!this.remember(id)) {
+      return false
+    }
+    this.last = id
+    return true
+  }
+
+  private remember(id: string): boolean {
+    if (this.recent?.has(id) || this.older?.has(id)) {
+      this.replaying = false
+      return false
+    }
+    if (this.anchors.includes(id)) this.replaying = true
+    if (this.replaying) return false
+    if (this.anchors.length < 2) this.anchors.push(id)
+    if (this.recent === undefined || this.recent.size >= recentIds) {
+      this.older = this.recent
+      this.recent = new Set()
+    }
+    this.recent.add(id)
+    return true
+  }
+}

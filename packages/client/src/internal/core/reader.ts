@@ -1,0 +1,118 @@
+import { TaskEvent, Wire } from "@effect-taskbridge/protocol"
+import { type Frame, opened } from "../../Transport.js"
+import { Cursor } from "./cursor.js"
+import type { Checkpoint } from "./position.js"
+
+/** What one chunk of frames held. */
+export interface Batch {
+  /** The new events, in order. */
+  events: Array<TaskEvent.TaskEvent>
+  hasSuspension: boolean
+  /** The link is open. */
+  opened: boolean
+  /** The server said something that a working link says. */
+  alive: boolean
+  connectionId: string | undefined
+  duplicates: number
+  lastDuplicate: string
+  /** Frames that were passed over: events of other tasks, and malformed ones if the user asked for that. */
+  skipped: Array<string>
+  /** The frame at which reading stopped. */
+  malformed: string | undefined
+  /** The task has ended. */
+  finished: boolean
+  /** Every frame as it came, if a listener wants that. */
+  raw: Array<string> | undefined
+}
+
+const frameText = (frame: string | object): string => typeof frame === "string" ? frame : JSON.stringify(frame)
+
+export const parseJson = (text: string): unknown => {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
+  }
+}
+
+export const suspendIdOf = (event: TaskEvent.TaskEvent): string | undefined => {
+  const id = (event.payload as { readonly suspendId?: unknown } | null | undefined)?.suspendId
+  return typeof id === "string" ? id : undefined
+}
+
+/** Turns frames into the new events of one task. It works on whole chunks, because each Effect step costs. */
+export class Reader {
+  readonly cursor: Cursor
+
+  constructor(
+    private readonly taskId: string,
+    private readonly start: Checkpoint,
+    private readonly options: { readonly skipMalformed: boolean, readonly keepRaw: boolean }
+  ) {
+    this.cursor = new Cursor(start.lastEventId)
+  }
+
+  read(frames: ReadonlyArray<Frame>): Batch {
+    const batch: Batch = {
+      events: [],
+      hasSuspension: false,
+      opened: false,
+      alive: false,
+      connectionId: undefined,
+      duplicates: 0,
+      lastDuplicate: "",
+      skipped: [],
+      malformed: undefined,
+      finished: false,
+      raw: this.options.keepRaw ? [] : undefined
+    }
+    for (const frame of frames) {
+      if (frame === opened) batch.opened = true
+      else this.readFrame(frame, batch)
+      if (batch.finished || batch.malformed !== undefined) break
+    }
+    if (batch.hasSuspension) batch.events = this.withoutAnswered(batch.events)
+    return batch
+  }
+
+  private readFrame(frame: string | object, batch: Batch): void {
+    batch.raw?.push(frameText(frame))
+    const value = typeof frame === "string" ? parseJson(frame) : frame
+    if (Wire.isControlFrame(value)) {
+      batch.alive = true
+      batch.finished = value.finished === true
+      if (typeof value.connectionId === "string") batch.connectionId = value.connectionId
+    } else if (!Wire.isEnvelope(value)) {
+      if (this.options.skipMalformed) {
+        batch.alive = true
+        batch.skipped.push(frameText(frame))
+      } else {
+        batch.malformed = frameText(frame)
+      }
+    } else if (value.taskId !== this.taskId) {
+      batch.skipped.push(frameText(frame))
+    } else {
+      const event = TaskEvent.unsafeFromEnvelope(value)
+      batch.alive = true
+      batch.finished = TaskEvent.isTerminal(event)
+      // A terminal event ends the stream whatever its id, so it is a repeat only if the caller started at it.
+      if (batch.finished ? event.eventId !== this.start.lastEventId : this.cursor.advance(event.eventId)) {
+        batch.events.push(event)
+        if (event._tag === "TaskSuspended") batch.hasSuspension = true
+      } else {
+        batch.duplicates++
+        batch.lastDuplicate = event.eventId
+      }
+    }
+  }
+
+  /** Leaves out a suspension that we answered before a restart, or showed then and now see answered by another. */
+  private withoutAnswered(events: Array<TaskEvent.TaskEvent>): Array<TaskEvent.TaskEvent> {
+    const { answered = [], suspendId: shown } = this.start
+    const settled = new Set(answered)
+    if (events.some((event) => event._tag === "TaskActionAccepted" && suspendIdOf(event) === shown) && shown) {
+      settled.add(shown)
+    }
+    return events.filter((event) => event._tag !== "TaskSuspended" || !settled.has(suspendIdOf(event) ?? ""))
+  }
+}

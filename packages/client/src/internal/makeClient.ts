@@ -1,0 +1,46 @@
+import * as HttpClient from "@effect/platform/HttpClient"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { makeMemory } from "../CheckpointStore.js"
+import type { InputError } from "../TaskBridgeError.js"
+import { WebSocketConnector } from "../WebSocketConnector.js"
+import type { Client } from "./client.js"
+import { checked, clientSettings } from "./core/settings.js"
+import { Ledgers } from "./observe/ledgers.js"
+import type { Options } from "./options.js"
+import { makeCommandApi } from "./transports/commandApi.js"
+import { makeSend } from "./transports/http.js"
+import type { Network } from "./transports/network.js"
+import { makePoll } from "./transports/poll.js"
+import { makeSse } from "./transports/sse.js"
+import { makeWs } from "./transports/ws.js"
+
+export const makeClient = (
+  options: Options
+): Effect.Effect<Client, InputError, HttpClient.HttpClient | WebSocketConnector | Scope.Scope> =>
+  Effect.gen(function*() {
+    const settings = yield* checked(() => clientSettings(options))
+    const context = yield* Effect.context<never>()
+    const scope = yield* Effect.scope
+    const network: Network = {
+      settings,
+      send: makeSend(yield* HttpClient.HttpClient, context),
+      connector: yield* WebSocketConnector,
+      freeHolds: settings.maxHeldRequests
+    }
+    const ledgers = new Ledgers()
+    yield* Effect.addFinalizer(() => ledgers.close())
+    return {
+      options,
+      settings,
+      scope,
+      context,
+      transports: { mux: makeWs(network), ws: makeWs(network), sse: makeSse(network), poll: makePoll(network) },
+      commands: makeCommandApi(network),
+      store: yield* makeMemory,
+      listeners: new Set(),
+      blocked: new Map(),
+      refreshes: { serial: 0, byHeader: new Map() },
+      ledgers
+    }
+  })

@@ -1,0 +1,216 @@
+import type { TaskEvent } from "@effect-taskbridge/protocol"
+import * as Cause from "effect/Cause"
+import * as Channel from "effect/Channel"
+import * as Chunk from "effect/Chunk"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as FiberId from "effect/FiberId"
+import type * as Redacted from "effect/Redacted"
+import * as Stream from "effect/Stream"
+import { type CheckpointError, type TaskBridgeError, TransportError } from "../../TaskBridgeError.js"
+import type * as Transport from "../../Transport.js"
+import type { Batch } from "../core/reader.js"
+import { eventsDelivered } from "../reporter.js"
+import { expiry } from "../watchdog.js"
+import { malformedError, newsOf } from "./news.js"
+import type { Link, Run } from "./run.js"
+
+/** `Finished`: the task ended. `Paused`: the gate closed. `Upgrade`: a better transport is to be tried. */
+export type Ending = "Finished" | "Paused" | "Upgrade" | TaskBridgeError
+
+type Events = Channel.Channel<Chunk.Chunk<TaskEvent.TaskEvent>, unknown, CheckpointError, unknown, Ending>
+
+/** A link that lasted this long counts as progress, even if it brought no event. */
+const stayedUpMillis = 10_000
+
+/**
+ * One connection on one transport.
+ *
+ * A pump fiber reads the transport and hands each batch to the consumer's fiber, then waits until the consumer has
+ * finished it. That wait is the backpressure. The pump is a fiber of its own so that a deadline or the gate can end
+ * the attempt without a race for every chunk.
+ */
+export class Attempt {
+  private connectedAt: number | undefined
+  private gotEvents = false
+  private ending: Exit.Exit<Ending> | undefined
+  /** When the link last showed life, or the consumer last let us listen again. */
+  private heardAt = 0
+  /** The batch that the consumer has yet to finish, what there is to report about it, and its next event. */
+  private delivery:
+    | { readonly batch: Batch, news: Effect.Effect<void, CheckpointError> | undefined, from: number }
+    | undefined
+
+  private readonly ready = Effect.unsafeMakeLatch()
+  private readonly consumed = Effect.unsafeMakeLatch()
+  private readonly fibers: Array<Fiber.RuntimeFiber<unknown>> = []
+  private unsubscribe: (() => void) | undefined
+
+  constructor(private readonly run: Run, private readonly link: Link) {}
+
+  get connected(): boolean {
+    return this.connectedAt !== undefined
+  }
+
+  get progressed(): boolean {
+    return this.gotEvents || (this.connectedAt !== undefined && this.heardAt - this.connectedAt >= stayedUpMillis)
+  }
+
+  /** Writes the attempt's events, and ends with the reason why there are no more. */
+  events(authorization: Redacted.Redacted | undefined): Events {
+    return Channel.fromEffect(Effect.uninterruptible(this.start(authorization))).pipe(
+      Channel.flatMap(() => this.deliver()),
+      Channel.ensuring(Effect.suspend(() => this.stop()))
+    )
+  }
+
+  private now(): number {
+    return this.run.clock.unsafeCurrentTimeMillis()
+  }
+
+  private start(authorization: Redacted.Redacted | undefined): Effect.Effect<void> {
+    const { link, run } = this
+    return Effect.gen(this, function*() {
+      const lastEventId = run.reader.cursor.last
+      yield* run.call.reporter.report({ _tag: "Connecting", transport: link.name, lastEventId })
+      yield* run.remote.setState({ _tag: "Opening", transport: link.name })
+      run.reader.cursor.reconnected()
+      this.heardAt = this.now()
+
+      this.unsubscribe = run.call.gate?.subscribe?.((signal) => signal === "Disconnect" && this.end("Paused"))
+      run.remote.upgrade = link.isFirst ? undefined : () => this.end("Upgrade")
+      if (run.ledger !== undefined) run.ledger.onFailure = (error) => this.end(error)
+      if (run.ledger?.failure !== undefined) return this.end(run.ledger.failure)
+
+      const work = [this.pump(authorization), ...this.deadlines()]
+      for (const effect of work) this.fibers.push(yield* Effect.forkDaemon(Effect.interruptible(effect)))
+    })
+  }
+
+  private stop(): Effect.Effect<void> {
+    this.unsubscribe?.()
+    this.run.remote.upgrade = undefined
+    this.ending ??= Exit.interrupt(FiberId.none)
+    return Fiber.interruptAll(this.fibers)
+  }
+
+  /** The first ending counts. The link is let go at once, even while the consumer is busy. */
+  private settle(ending: Exit.Exit<Ending>): void {
+    if (this.ending !== undefined) return
+    this.ending = ending
+    for (const fiber of this.fibers) fiber.unsafeInterruptAsFork(FiberId.none)
+    this.ready.unsafeOpen()
+  }
+
+  private end(ending: Ending): void {
+    this.settle(Exit.succeed(ending))
+  }
+
+  private deadlines(): Array<Effect.Effect<void>> {
+    const { clock, settings: { firstFrameTimeout, liveness, upgradeAfter } } = this.run
+    const { isFirst, name, transport } = this.link
+    const upgrade = Effect.map(Effect.sleep(upgradeAfter), () => this.end("Upgrade"))
+    // A poll's first answer is a whole page, which may take a while, and there is nothing further to fall back to.
+    const first = name === "poll" ? liveness : Math.min(firstFrameTimeout, liveness)
+    const limit = () => this.connected ? liveness : first
+    const deadline = () => (this.delivery === undefined ? this.heardAt : this.now()) + limit()
+    const silence = Effect.map(expiry(clock, deadline, liveness), () => {
+      const description = `Nothing came over ${name} for ${limit() / 1000} s`
+      this.end(new TransportError({ reason: this.connected || name === "poll" ? "Timeout" : "Mute", description }))
+    })
+    return [...transport.shared ? [] : [silence], ...isFirst || upgradeAfter === Infinity ? [] : [upgrade]]
+  }
+
+  private pump(authorization: Redacted.Redacted | undefined): Effect.Effect<void> {
+    const { address, credentials, reader, settings, span: parent } = this.run
+    const attributes = { "taskbridge.transport": this.link.name }
+    return Effect.useSpan(
+      "TaskBridge.attempt",
+      { parent, attributes, captureStackTrace: false },
+      (span) =>
+        Effect.suspend(() => {
+          const frames = this.link.transport.connect({
+            ...address.target(authorization, span),
+            scrub: (text) => credentials.scrub(address, text),
+            lastEventId: reader.cursor.last,
+            cursor: () => reader.cursor.last,
+            reauthorize: Effect.suspend(() => credentials.next()),
+            touch: () => void (this.heardAt = this.now()),
+            livenessMillis: settings.liveness,
+            skipMalformed: settings.skipMalformed
+          })
+          return Stream.runForEachChunk(frames, (chunk) => this.receive(chunk))
+        })
+    ).pipe(
+      Effect.matchCause({
+        onSuccess: () =>
+          this.broke(new TransportError({ reason: "Closed", description: "The link ended before the task" })),
+        onFailure: (cause) => {
+          const failure = Cause.failureOrCause(cause)
+          if (failure._tag === "Left") this.broke(failure.left)
+          else this.settle(Exit.failCause(failure.right))
+        }
+      })
+    )
+  }
+
+  private broke(error: TaskBridgeError): void {
+    // The link was up until now, unless it is its silence that we have just noticed.
+    if (this.ending === undefined && error.reason !== "Timeout") this.heardAt = this.now()
+    this.end(error)
+  }
+
+  /** Reading moves the cursor, so the batch and its ending are put in the consumer's reach in the same step. */
+  private receive(chunk: Chunk.Chunk<Transport.Frame>): Effect.Effect<void> {
+    if (this.ending !== undefined) return Effect.never
+    const batch = this.run.reader.read(Chunk.toReadonlyArray(chunk))
+    const isFirst = batch.alive && !this.connected
+    if (batch.alive) this.heardAt = this.now()
+    if (isFirst) this.connectedAt = this.heardAt
+    if (batch.events.length > 0) this.gotEvents = true
+
+    const news = newsOf(this.run, this.link.name, batch, isFirst)
+    if (news === undefined && batch.events.length === 0 && !batch.finished) return Effect.void
+    this.delivery = { batch, news, from: 0 }
+    this.consumed.unsafeClose()
+    this.ready.unsafeOpen()
+    if (batch.finished) this.end("Finished")
+    else if (batch.malformed !== undefined) this.end(malformedError(this.run, this.link.name, batch.malformed))
+    return this.consumed.await
+  }
+
+  private deliver(): Events {
+    const { delivery, run: { ledger, pacer } } = this
+    if (delivery === undefined) {
+      if (this.ending !== undefined) return Channel.fromEffect(this.ending)
+      this.ready.unsafeClose()
+      return this.after(this.ready.await)
+    }
+    const { batch: { events, hasSuspension }, from, news } = delivery
+    if (news !== undefined) {
+      delivery.news = undefined
+      return this.after(news)
+    }
+    if (from === events.length) {
+      this.delivery = undefined
+      if (from > 0 && this.ending === undefined) this.heardAt = this.now()
+      this.consumed.unsafeOpen()
+      return this.deliver()
+    }
+    delivery.from = pacer.end(events, from, hasSuspension)
+    const slice = events.slice(from, delivery.from)
+    const began = this.now()
+    ledger?.handOut(slice)
+    eventsDelivered.unsafeUpdate(slice.length, [])
+    // What follows a write runs only when the consumer asks for more. That is the moment at which it has finished.
+    return Channel.flatMap(Channel.write(Chunk.unsafeFromArray(slice)), () => {
+      pacer.took(slice.length, this.now() - began)
+      return ledger === undefined ? this.deliver() : this.after(ledger.consumed(slice))
+    })
+  }
+
+  private after(effect: Effect.Effect<void, CheckpointError>): Events {
+    return Channel.flatMap(Channel.fromEffect(effect), () => this.deliver())
+  }
+}

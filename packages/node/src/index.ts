@@ -1,0 +1,5 @@
+export * as NodeAttachment from "./NodeAttachment.js"
+export * as NodeCheckpointStore from "./NodeCheckpointStore.js"
+export * as NodeConnectivity from "./NodeConnectivity.js"
+export * as NodeTaskBridge from "./NodeTaskBridge.js"
+export * as NodeWebSocket from "./NodeWebSocket.js"
