@@ -9,7 +9,7 @@ import { basename } from "node:path"
  * A file that is streamed from disk, and opened again for each retry.
  *
  * @example
- * bridge.start({ taskType: "report", attachments: [NodeAttachment.fromFile("sales.csv", { contentType: "text/csv" })] })
+ * bridge.start({ taskType: "report", attachments: [NodeAttachment.fromFile("sales.csv")] })
  */
 export const fromFile = (
   path: string,

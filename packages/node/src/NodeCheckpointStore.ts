@@ -33,7 +33,9 @@ const attempt = <A>(directory: string, run: () => Promise<A>): Effect.Effect<A, 
       new TaskBridgeError.CheckpointError({
         reason: ["ENOSPC", "EDQUOT"].includes(codeOf(cause))
           ? "Full"
-          : ["EACCES", "EPERM", "EROFS"].includes(codeOf(cause)) ? "Forbidden" : "Unavailable",
+          : ["EACCES", "EPERM", "EROFS"].includes(codeOf(cause))
+          ? "Forbidden"
+          : "Unavailable",
         description: `The checkpoint folder ${JSON.stringify(directory)} cannot be used: ${(cause as Error).message}`,
         cause
       })
@@ -80,21 +82,32 @@ export const layerFileSystem = (
   directory: string,
   options: Options = {}
 ): Layer.Layer<CheckpointStore.CheckpointStore, TaskBridgeError.CheckpointError> =>
-  Layer.scoped(CheckpointStore.CheckpointStore, Effect.gen(function*() {
-    const folder = resolve(directory)
-    const maxAge = Duration.toMillis(options.maxAge ?? "30 days")
-    // UTF-16 keeps keys apart that differ only in lone surrogates.
-    const pathOf = (key: string) => join(folder, `${createHash("sha256").update(key, "utf16le").digest("hex")}.json`)
-    const removeOld = Effect.flatMap(Clock.currentTimeMillis, (now) => attempt(folder, () => sweep(folder, now, maxAge)))
+  Layer.scoped(
+    CheckpointStore.CheckpointStore,
+    Effect.gen(function*() {
+      const folder = resolve(directory)
+      const maxAge = Duration.toMillis(options.maxAge ?? "30 days")
+      // UTF-16 keeps keys apart that differ only in lone surrogates.
+      const pathOf = (key: string) => join(folder, `${createHash("sha256").update(key, "utf16le").digest("hex")}.json`)
+      const removeOld = Effect.flatMap(
+        Clock.currentTimeMillis,
+        (now) => attempt(folder, () => sweep(folder, now, maxAge))
+      )
 
-    yield* attempt(folder, () => makeFolder(folder))
-    yield* removeOld
-    yield* Effect.ignore(removeOld).pipe(Effect.delay("1 day"), Effect.forever, Effect.interruptible, Effect.forkScoped)
+      yield* attempt(folder, () => makeFolder(folder))
+      yield* removeOld
+      yield* Effect.ignore(removeOld).pipe(
+        Effect.delay("1 day"),
+        Effect.forever,
+        Effect.interruptible,
+        Effect.forkScoped
+      )
 
-    return {
-      load: (key) =>
-        attempt(folder, () => fs.readFile(pathOf(key), "utf8").then(Option.some, whenMissing(Option.none<string>))),
-      save: (key, text) => attempt(folder, () => replace(pathOf(key), text, options.fsync ?? false)),
-      clear: (key) => attempt(folder, () => fs.unlink(pathOf(key)).catch(whenMissing(() => {})))
-    }
-  }))
+      return {
+        load: (key) =>
+          attempt(folder, () => fs.readFile(pathOf(key), "utf8").then(Option.some, whenMissing(Option.none<string>))),
+        save: (key, text) => attempt(folder, () => replace(pathOf(key), text, options.fsync ?? false)),
+        clear: (key) => attempt(folder, () => fs.unlink(pathOf(key)).catch(whenMissing(() => {})))
+      }
+    })
+  )

@@ -17,7 +17,9 @@ export interface Options {
 // Some sandboxes forbid listing interfaces. Not knowing must not hold the gate shut.
 const hasAddress: Effect.Effect<boolean> = Effect.orElseSucceed(
   Effect.try(() =>
-    Object.values(networkInterfaces()).flat().some((info) => info && !info.internal && !/^(fe80:|169\.254\.)/i.test(info.address))
+    Object.values(networkInterfaces()).flat().some((info) =>
+      info && !info.internal && !/^(fe80:|169\.254\.)/i.test(info.address)
+    )
   ),
   () => true
 )

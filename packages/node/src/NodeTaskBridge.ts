@@ -10,9 +10,11 @@ import * as Option from "effect/Option"
 import * as NodeWebSocket from "./NodeWebSocket.js"
 
 const unlessProvided = <A>(tag: Context.Tag<A, A>, fallback: Layer.Layer<A>): Layer.Layer<A> =>
-  Layer.unwrapEffect(Effect.contextWith((context: Context.Context<never>) =>
-    Option.match(Context.getOption(context, tag), { onNone: () => fallback, onSome: Layer.succeed(tag) })
-  ))
+  Layer.unwrapEffect(
+    Effect.contextWith((context: Context.Context<never>) =>
+      Option.match(Context.getOption(context, tag), { onNone: () => fallback, onSome: Layer.succeed(tag) })
+    )
+  )
 
 const platform = (): Layer.Layer<TaskBridge.Platform> =>
   Layer.merge(

@@ -29,8 +29,13 @@ const connect = (request: WebSocketConnector.Request, { agent }: Options): WebSo
     request.onClose({ _tag: "Rejected", status: statusCode, retryAfter: headers["retry-after"] })
     socket.terminate()
   })
-  socket.on("error", (cause: Error & { code?: string }) =>
-    request.onClose(cause.code === "WS_ERR_UNSUPPORTED_MESSAGE_LENGTH" ? { _tag: "TooLarge" } : { _tag: "Failed", cause }))
+  socket.on(
+    "error",
+    (cause: Error & { code?: string }) =>
+      request.onClose(
+        cause.code === "WS_ERR_UNSUPPORTED_MESSAGE_LENGTH" ? { _tag: "TooLarge" } : { _tag: "Failed", cause }
+      )
+  )
   socket.on("close", (code, reason) => request.onClose({ _tag: "Closed", code, reason: reason.toString() }))
   return socket
 }
