@@ -10,8 +10,8 @@ const canListen = (port: number): Promise<boolean> =>
 const given = new Set<number>()
 
 /**
- * A free loopback port. It lies below the range that the system gives to outgoing connections, so none of those takes it
- * while a test restarts its server.
+ * A free loopback port. It lies below the range that the system gives to outgoing connections, so none of those
+ * takes it while a test restarts its server.
  */
 export const freePort = async (): Promise<number> => {
   for (;;) {
