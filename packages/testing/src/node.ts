@@ -1,0 +1,1 @@
+export * as FaultProxy from "./FaultProxy.js"
