@@ -9,6 +9,7 @@ import * as Layer from "effect/Layer"
 import type * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
 import type { Caller } from "./Caller.js"
+import { forStream, statusError } from "./internal/core/status.js"
 import { type TaskBridgeError, TransportError } from "./TaskBridgeError.js"
 
 /** `mux` carries many tasks on one socket, and only this project's server has it. */
@@ -80,3 +81,19 @@ export const layerDisabled = (name: Name): Layer.Layer<Transport> =>
     disabled: true,
     connect: () => Stream.fail(new TransportError({ reason: "Refused", description: `${name} is disabled` }))
   })
+
+/** An HTTP answer that is not the one asked for. */
+export interface Answer {
+  readonly status: number
+  /** The API's own code, such as `TASK_NOT_FOUND`. */
+  readonly code?: string | undefined
+  readonly message?: string | undefined
+  /** The `Retry-After` header. */
+  readonly retryAfter?: string | undefined
+}
+
+/** The error that the real transports make of an answer, for a transport of your own. `now` is in milliseconds. */
+export const errorFor = (via: Name | "command", answer: Answer, now: number): TaskBridgeError => {
+  const error = statusError(answer.status, answer, now)
+  return via === "poll" || via === "command" ? error : forStream(via === "sse" ? "SSE" : "WebSocket", error)
+}

@@ -1,1 +1,9 @@
-export {}
+export * as History from "./History.js"
+export * as Schedules from "./Schedules.js"
+export * as Script from "./Script.js"
+export * as Scripted from "./Scripted.js"
+export * as Stub from "./Stub.js"
+export * as TestAuth from "./TestAuth.js"
+export * as TestGate from "./TestGate.js"
+export * as TestStore from "./TestStore.js"
+export * as VirtualTime from "./VirtualTime.js"

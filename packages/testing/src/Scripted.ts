@@ -1,0 +1,162 @@
+/**
+ * The real client on scripted transports. Retry, fallback, dedupe and checkpoints all run; only the network is gone.
+ *
+ * @example
+ * const layer = Scripted.layer({
+ *   events: History.ofLength("task-1", 5),
+ *   ws: [[Script.send(2), Script.drop], [Script.status(403)]],
+ *   sse: [[Script.replay(), Script.serve]]
+ * })
+ */
+import {
+  CommandApi,
+  type TaskBridge,
+  type TaskBridgeError,
+  type TaskEvent,
+  Transport
+} from "@effect-taskbridge/client"
+import type { Wire } from "@effect-taskbridge/protocol"
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Redacted from "effect/Redacted"
+import * as Stream from "effect/Stream"
+import { makeCommands } from "./internal/commands.js"
+import { offlineClient, type Options } from "./internal/offline.js"
+import { type Backend, play, trouble } from "./internal/play.js"
+import * as Script from "./Script.js"
+
+export type { Options } from "./internal/offline.js"
+
+/** What attempts and commands have in common. */
+export interface Try {
+  /** Empty for a `start`. */
+  readonly taskId: string
+  /** The `Clock`'s time when it began, in milliseconds. */
+  readonly at: number
+  /** Counts from 0: for each transport and task on its own, and for all commands together. */
+  readonly index: number
+  readonly authorization: string | undefined
+}
+
+/** One connection attempt. */
+export interface Attempt extends Try {
+  readonly transport: Transport.Name
+  /** The cursor that the client sent. */
+  readonly lastEventId: string | undefined
+}
+
+/** One try of a command. */
+export interface Command extends Try {
+  readonly name: keyof CommandApi.CommandApi
+  readonly request: Wire.StartRequest | Wire.ActionRequest | Wire.CancelRequest
+  readonly uploads: ReadonlyArray<CommandApi.Upload>
+}
+
+/** A script for each try in turn, or a function that chooses one. Where there is none, the server is healthy. */
+export type Scripts<A> = ReadonlyArray<Script.Script> | ((current: A) => Script.Script | undefined)
+
+/** What the server holds, and what happens on the way to it. */
+export interface Plan extends Readonly<Partial<Record<Transport.Name, Scripts<Attempt> | undefined>>> {
+  /** The events of one task or several. `start` gives their tasks in turn; any other task is a 404. */
+  readonly events?: ReadonlyArray<TaskEvent.TaskEvent> | undefined
+  /** `delay`, `status`, `drop`, `silence` and `fail` apply. A try whose steps run out is answered. */
+  readonly commands?: Scripts<Command> | undefined
+}
+
+/** What the client has done so far. */
+export interface Scripted {
+  readonly attempts: Effect.Effect<ReadonlyArray<Attempt>>
+  readonly commands: Effect.Effect<ReadonlyArray<Command>>
+  /** How many links are open now. */
+  readonly open: Effect.Effect<number>
+}
+
+/** The tag. */
+export const Scripted: Context.Tag<Scripted, Scripted> = Context.GenericTag("@effect-taskbridge/testing/Scripted")
+
+const names: ReadonlyArray<Transport.Name> = ["mux", "ws", "sse", "poll"]
+
+const choose = <A extends Try>(scripts: Scripts<A> | undefined, current: A): Script.Script | undefined =>
+  typeof scripts === "function" ? scripts(current) : scripts?.[current.index]
+
+const tryOf = ({ authorization, taskId }: Transport.Target, at: number, index: number): Try => ({
+  taskId,
+  at,
+  index,
+  authorization: authorization && Redacted.value(authorization)
+})
+
+const makeBackend = (events: ReadonlyArray<TaskEvent.TaskEvent>): Backend => {
+  const latches = new Map<string, Effect.Latch>()
+  return {
+    eventsOf: (taskId) => events.filter((event) => event.taskId === taskId),
+    answered: (taskId, suspendId) => {
+      const key = `${taskId} ${suspendId}`
+      const latch = latches.get(key) ?? Effect.unsafeMakeLatch()
+      latches.set(key, latch)
+      return latch
+    }
+  }
+}
+
+type Services = Scripted | Transport.Transport | CommandApi.CommandApi
+
+const make = ({ events = [], ...plan }: Plan): Context.Context<Services> => {
+  const backend = makeBackend(events)
+  const attempts: Array<Attempt> = []
+  const commands: Array<Command> = []
+  const counts = new Map<string, number>()
+  let open = 0
+
+  const connect = (transport: Transport.Name): Transport.Connect => (request) =>
+    Stream.unwrapScoped(Effect.gen(function*() {
+      yield* Effect.acquireRelease(Effect.sync(() => open++), () => Effect.sync(() => open--))
+      const key = `${transport} ${request.taskId}`
+      const current = tryOf(request, yield* Clock.currentTimeMillis, counts.get(key) ?? 0)
+      const attempt = { transport, lastEventId: request.lastEventId, ...current }
+      counts.set(key, attempt.index + 1)
+      attempts.push(attempt)
+      return play(transport, choose(plan[transport], attempt) ?? [Script.serve], request, backend)
+    }))
+
+  const api = makeCommands(
+    [...new Set(events.map(({ taskId }) => taskId))],
+    backend,
+    (target, sent) =>
+      Effect.flatMap(Clock.currentTimeMillis, (now) => {
+        const command = { ...sent, ...tryOf(target, now, commands.length) }
+        commands.push(command)
+        return Effect.forEach(choose(plan.commands, command) ?? [], (step) => trouble("command", step), {
+          discard: true
+        })
+      })
+  )
+
+  return Context.mergeAll(
+    Context.make(CommandApi.CommandApi, api),
+    Context.make(Scripted, {
+      attempts: Effect.sync(() => [...attempts]),
+      commands: Effect.sync(() => [...commands]),
+      open: Effect.sync(() => open)
+    }),
+    ...names.map((name) => Context.make(Transport.Transport(name), { connect: connect(name), shared: name === "mux" }))
+  )
+}
+
+/** Only the transports and the command API, to provide to a client Layer that your app builds itself. */
+export const layerTransports = (plan: Plan): Layer.Layer<Services> => Layer.syncContext(() => make(plan))
+
+/**
+ * A whole client, with no platform package and a seeded `Random`. Its chain is `ws`, `sse`, `poll`, with `mux` in front
+ * if the plan names it. Provide `Auth`, a store and the other services as you would to any client.
+ */
+export const layer = (
+  plan: Plan,
+  options?: Options
+): Layer.Layer<TaskBridge.TaskBridge | Services, TaskBridgeError.InputError> =>
+  Layer.provideMerge(
+    offlineClient({ ...options, transports: options?.transports ?? (plan.mux ? names : names.slice(1)) }),
+    layerTransports(plan)
+  )
