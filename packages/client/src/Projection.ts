@@ -1,0 +1,106 @@
+/**
+ * Folds a task's events into a state of your own, and keeps that state with its cursor in the checkpoint store. After a
+ * reload or a crash the stored state shows at once, and each event has gone into it exactly once.
+ *
+ * @example
+ * const answer: Projection.Projection<string> = {
+ *   name: "answer",
+ *   schema: Schema.String,
+ *   initial: "",
+ *   fold: (text, event) => text + (Option.getOrUndefined(TaskEvent.message(event))?.message ?? "")
+ * }
+ * Projection.observe(taskId, answer).pipe(Stream.runForEach(render))
+ */
+import type { Decoder, TaskEvent } from "@effect-taskbridge/protocol"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import type * as Subscribable from "effect/Subscribable"
+import type { ConnectionState } from "./ConnectionState.js"
+import { time } from "./internal/core/amounts.js"
+import * as Settings from "./internal/core/settings.js"
+import * as Journal from "./internal/journal.js"
+import type { LinkOptions } from "./internal/options.js"
+import { project, type ProjectionError, restore } from "./internal/project.js"
+import { TaskBridge } from "./TaskBridge.js"
+import type { CheckpointError, InputError, TaskBridgeError } from "./TaskBridgeError.js"
+
+export { ProjectionError } from "./internal/project.js"
+
+/** A fold, and how its state is stored. */
+export interface Projection<S> {
+  /** Keeps it apart from other projections of the same task. */
+  readonly name: string
+  /** Change it when `fold` changes its meaning: states of another version are rebuilt. Default: 1. */
+  readonly version?: number | undefined
+  /**
+   * An Effect Schema encodes and decodes the state. With a Standard Schema or a function, the state is stored as
+   * `JSON.stringify` writes it. A stored state that does not decode is rebuilt from the task's first event.
+   */
+  readonly schema: Decoder.Decoder<S>
+  readonly initial: S
+  /** Must be pure, and leave `state` as it is: after a restart it can be called again for an event. */
+  readonly fold: (state: S, event: TaskEvent.TaskEvent) => S
+}
+
+/** The link options of `bridge.observe`, and how often to write. */
+export interface Options extends LinkOptions {
+  /** The least time between two writes. With 0, each state is stored before it is given. Default: 100 ms. */
+  readonly writeInterval?: Duration.DurationInput | undefined
+}
+
+/** A projection's states, with a view of its link. */
+export interface Observation<S> {
+  /** The stream of {@link observe}. Each run of it starts from the state that was stored when this was made. */
+  readonly states: Stream.Stream<S, TaskBridgeError | ProjectionError>
+  /** It stays `Idle` if the stored state is the task's last. */
+  readonly connection: Subscribable.Subscribable<ConnectionState>
+}
+
+const open = (taskId: string, name: string): Effect.Effect<Journal.Journal, InputError, TaskBridge> =>
+  Effect.flatMap(
+    Effect.zipLeft(TaskBridge, Settings.checked(() => Settings.taskId(taskId))),
+    (bridge) => Journal.open(bridge, name, taskId)
+  )
+
+/** {@link observe}, with the state of its connection. */
+export const observation = <S>(
+  taskId: string,
+  projection: Projection<S>,
+  { writeInterval, ...link }: Options = {}
+): Effect.Effect<Observation<S>, CheckpointError | InputError, TaskBridge> =>
+  Effect.gen(function*() {
+    const interval = yield* Settings.checked(() => time("writeInterval", writeInterval, 100, 0))
+    const journal = yield* open(taskId, projection.name)
+    const start = yield* restore(journal, projection)
+    const { lastEventId } = start
+    const { events, state } = yield* (yield* TaskBridge).observation(taskId, {
+      ...link,
+      lastEventId,
+      checkpoint: "none"
+    })
+    const rest = start.finished ? Stream.empty : project(journal, projection, start, events, interval)
+    return { states: Stream.concat(Stream.succeed(start.state), rest), connection: state }
+  })
+
+/**
+ * Gives the stored state (or `initial`) before anything connects, then the state after each chunk of events that
+ * changed it, and ends with the task. The last state stays stored, and is given without a request, until {@link clear}.
+ * The task's own checkpoint is not touched, and any operator may follow.
+ */
+export const observe = <S>(
+  taskId: string,
+  projection: Projection<S>,
+  options?: Options
+): Stream.Stream<S, TaskBridgeError | ProjectionError, TaskBridge> =>
+  Stream.unwrap(Effect.map(observation(taskId, projection, options), ({ states }) => states))
+
+/** Removes what is stored of this projection for a task. Stop its stream first, or that will write again. */
+export const clear = (
+  taskId: string,
+  projection: { readonly name: string }
+): Effect.Effect<void, CheckpointError | InputError, TaskBridge> =>
+  Effect.flatMap(
+    open(taskId, projection.name),
+    (journal) => Effect.zipRight(journal.snapshot.clear, Journal.clearTail(journal))
+  )
