@@ -1,0 +1,40 @@
+/** How a command ends, when it does not end well. */
+import type { TaskBridgeError } from "@effect-taskbridge/client"
+import * as Data from "effect/Data"
+
+/** The exit codes, but for those of signals. */
+export const ExitCode = { completed: 0, failed: 1, usage: 2, cancelled: 3, unreachable: 4 } as const
+
+/** Ends the process with `code`. The message goes to standard error as one line, unless it is empty. */
+export class Stop extends Data.TaggedError("Stop")<{ readonly code: number, readonly message: string }> {}
+
+/** The arguments are wrong. */
+export const usage = (message: string): Stop => new Stop({ code: ExitCode.usage, message })
+
+/** The words of anything that was thrown. */
+export const messageOf = (error: unknown): string => error instanceof Error ? error.message : String(error)
+
+/** The client's remedies name its options. Here they are flags, or cannot be set. */
+const inFlags = (error: TaskBridgeError.TaskBridgeError): string =>
+  error.message
+    .replace(/^(The token command .*) Provide a valid token\.$/s, "$1 Check --token-command.")
+    .replace(/\bbaseUrl\b/g, "--url")
+    .replace("observe with fromBeginning", "watch without --last-event-id and --checkpoint-dir")
+    .replace(/, or (set skipMalformed|raise maxEventBytes)\.$/, ".")
+    .replace(/Provide a valid token\.$/, "Give a valid token in TASKBRIDGE_TOKEN or by --token-command.")
+
+/** An error of the client while it observed. */
+export const fromObservation = (error: TaskBridgeError.TaskBridgeError): Stop =>
+  new Stop({ code: error._tag === "InputError" ? ExitCode.usage : ExitCode.unreachable, message: inFlags(error) })
+
+/** An error of `start`, `act` or `cancel`. A request that the server finds wrong came from wrong arguments. */
+export const fromCommand = (error: TaskBridgeError.TaskBridgeError): Stop =>
+  error._tag === "ServerError" && [400, 409, 413, 422].includes(error.status)
+    ? usage(inFlags(error))
+    : fromObservation(error)
+
+const precedence = [ExitCode.usage, ExitCode.unreachable, ExitCode.failed, ExitCode.cancelled]
+
+/** The one code for several tasks. An unknown outcome outranks a failure, and that a cancellation. */
+export const worst = (codes: ReadonlyArray<number>): number =>
+  precedence.find((code) => codes.includes(code)) ?? ExitCode.completed

@@ -1,0 +1,50 @@
+/** Assembles the server of `taskbridge serve`. */
+import { Authenticator, NodeTaskServer } from "@effect-taskbridge/server"
+import * as Context from "effect/Context"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+import * as Layer from "effect/Layer"
+import type * as Redacted from "effect/Redacted"
+import { nextSignal } from "../signals.js"
+import { ExitCode, messageOf, Stop, usage } from "../Stop.js"
+import { screen } from "../terminal/screen.js"
+import { sampleTasks } from "./sampleTasks.js"
+import { loadTaskFile } from "./taskFile.js"
+
+/** What the command line asked for. */
+export interface Serve {
+  readonly host: string
+  readonly port: number | undefined
+  readonly token: Redacted.Redacted | undefined
+  readonly taskFiles: ReadonlyArray<string>
+  readonly origins: ReadonlyArray<string>
+  readonly shutdownGrace: Duration.Duration | undefined
+}
+
+/** Listens until a signal comes, then lets running tasks finish. */
+export const runServer = ({ taskFiles, token, ...options }: Serve): Effect.Effect<void, Stop> =>
+  Effect.gen(function*() {
+    const files = yield* Effect.forEach(taskFiles, loadTaskFile)
+    const tasks = files.length === 0 ? sampleTasks : [...new Set(files.flatMap((file) => file.tasks))]
+    const authenticator = yield* Layer.build(token ? Authenticator.layerToken(token) : Authenticator.layerAnonymous)
+    // The authenticator comes last, so that no module can undo the token that allowed this host.
+    const services = Context.merge(Context.mergeAll(...files.map((file) => file.services)), authenticator)
+
+    const { url } = yield* NodeTaskServer.make({ ...options, tasks }).pipe(
+      Effect.provide(services),
+      Effect.mapError(({ cause }) =>
+        new Stop({ code: ExitCode.unreachable, message: `${messageOf(cause)}. Choose another --port or --host.` })
+      ),
+      // The server throws these for options that make no sense, such as a bad origin.
+      Effect.catchAllDefect((defect) =>
+        defect instanceof TypeError || defect instanceof RangeError ? usage(defect.message) : Effect.die(defect)
+      )
+    )
+    // Whoever reads the next line may send a signal at once.
+    const signal = yield* Effect.fork(nextSignal)
+    yield* Effect.yieldNow()
+    yield* Effect.ignore(screen.print(`Listening on ${url}\n`))
+    screen.note(`Tasks: ${tasks.map((task) => task.type).join(", ")}. ${token ? "A" : "No"} token is required.`)
+    screen.note(`${yield* Fiber.join(signal)}: shutting down.`)
+  }).pipe(Effect.scoped)

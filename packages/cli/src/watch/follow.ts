@@ -1,0 +1,107 @@
+/** Follows tasks to their ends. */
+import { TaskBridge, type TaskBridgeError, TaskEvent } from "@effect-taskbridge/client"
+import * as Chunk from "effect/Chunk"
+import * as Effect from "effect/Effect"
+import * as FiberHandle from "effect/FiberHandle"
+import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
+import type { Connection } from "../flags.js"
+import { ExitCode, fromObservation, Stop, worst } from "../Stop.js"
+import { screen } from "../terminal/screen.js"
+import { prompt } from "./answer.js"
+import { describeAct, describeEnd } from "./describe.js"
+import type { Observing } from "./options.js"
+import { jsonView, liveView, plainView } from "./view.js"
+
+/** What the command line asked for. */
+export interface Watch {
+  readonly connection: Connection
+  readonly observing: Observing
+  readonly json: boolean
+  readonly lastEventId?: string | undefined
+}
+
+/** In a replay, the answer to a suspension comes right behind it, and nobody need be asked. */
+const replayMillis = 200
+
+const offerToAnswer = (watch: Watch, label: string, taskId: string, suspension: TaskEvent.Suspension) =>
+  Effect.gen(function*() {
+    yield* Effect.sleep(replayMillis)
+    const canAsk = !watch.json && screen.canAsk && suspension.allowedActions.length > 0
+    if (canAsk && (yield* prompt(label, taskId, suspension))) return
+    screen.note(describeAct(watch.connection, taskId, suspension))
+  })
+
+/** Shows one task, and gives its last event. */
+const followTask = (watch: Watch, label: string, taskId: string) =>
+  Effect.scoped(Effect.gen(function*() {
+    const bridge = yield* TaskBridge.TaskBridge
+    const link = { transports: watch.observing.transports, liveness: watch.observing.liveness }
+    const { events, state } = yield* bridge.observation(taskId, { ...link, lastEventId: watch.lastEventId })
+    const view = watch.json ? jsonView(taskId) : screen.isLive ? liveView(label) : plainView(label)
+    yield* Effect.addFinalizer(() => Effect.sync(view.close))
+    yield* Effect.forkScoped(Stream.runForEach(state.changes, (next) => Effect.sync(() => view.onState(next))))
+    const question = yield* FiberHandle.make()
+
+    /** The last event but for messages, which do not end a suspension. */
+    let latest: TaskEvent.TaskEvent | undefined
+    // The checkpoint moves when this comes back for more, which is after the chunk is written.
+    yield* Stream.runForEachChunk(events, (chunk) =>
+      Effect.gen(function*() {
+        const batch = Chunk.toReadonlyArray(chunk)
+        yield* view.show(batch)
+        const moved = batch.findLast((event) => event._tag !== "TaskMessage")
+        if (moved === undefined) return
+        if (latest?._tag === "TaskSuspended") yield* FiberHandle.clear(question)
+        latest = moved
+        const suspension = TaskEvent.suspension(moved)
+        if (Option.isNone(suspension)) return
+        yield* FiberHandle.run(question, offerToAnswer(watch, label, taskId, suspension.value))
+      }))
+    if (latest !== undefined && TaskEvent.isTerminal(latest)) return latest
+
+    // The cursor stood at the task's end. The exit code must still say how it ended.
+    return Option.getOrUndefined(yield* Stream.runLast(bridge.observe(taskId, { ...link, checkpoint: "none" })))
+  }))
+
+const verdictOn = (last: TaskEvent.TaskEvent | undefined): Stop | undefined => {
+  switch (last?._tag) {
+    case "TaskCompleted":
+      return undefined
+    case "TaskFailed":
+      return new Stop({ code: ExitCode.failed, message: describeEnd(last) })
+    case "TaskCancelled":
+      return new Stop({ code: ExitCode.cancelled, message: describeEnd(last) })
+    default:
+      return new Stop({ code: ExitCode.unreachable, message: "The task has ended, but the server does not say how." })
+  }
+}
+
+/**
+ * Each task has a fiber of its own that writes its own chunks. A merged stream would read ahead of the output, and the
+ * checkpoints with it. One task's end or error leaves the others alone; only a failed output stops them all.
+ */
+export const follow = (
+  watch: Watch,
+  taskIds: ReadonlyArray<string>
+): Effect.Effect<void, Stop, TaskBridge.TaskBridge> =>
+  Effect.gen(function*() {
+    const codes = yield* Effect.forEach(
+      taskIds,
+      (taskId) =>
+        followTask(watch, taskIds.length > 1 ? `${taskId}: ` : "", taskId).pipe(
+          Effect.map(verdictOn),
+          Effect.catchIf(
+            (error): error is TaskBridgeError.TaskBridgeError => error._tag !== "Stop",
+            (error) => Effect.succeed(fromObservation(error))
+          ),
+          Effect.map((stop) => {
+            if (stop !== undefined) screen.complain(`${taskId}: ${stop.message}`)
+            return stop?.code ?? ExitCode.completed
+          })
+        ),
+      { concurrency: "unbounded" }
+    )
+    const code = worst(codes)
+    if (code !== ExitCode.completed) return yield* new Stop({ code, message: "" })
+  })

@@ -1,0 +1,86 @@
+/** The three ways to show one task: JSON lines, plain lines, and lines above a live progress bar. */
+import { type ConnectionState, TaskEvent } from "@effect-taskbridge/client"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import type { Stop } from "../Stop.js"
+import { screen } from "../terminal/screen.js"
+import { jsonLines, oneLine } from "../terminal/text.js"
+import { describeEvent, describeProgress } from "./describe.js"
+
+/** Shows one task. */
+export interface View {
+  /** Ends when the events are written, and so may be checkpointed. */
+  readonly show: (events: ReadonlyArray<TaskEvent.TaskEvent>) => Effect.Effect<void, Stop>
+  readonly onState: (state: ConnectionState) => void
+  readonly close: () => void
+}
+
+/** Each line of a text gets the label, so that one task cannot speak as another. */
+const printTexts = (label: string, texts: ReadonlyArray<string>): Effect.Effect<void, Stop> =>
+  screen.print(
+    texts.flatMap((text) => text.replace(/\r?\n$/, "").split(/\r?\n/)).map((_) => `${label}${oneLine(_)}\n`).join("")
+  )
+
+/** Wire envelopes. A link that simply works is not mentioned. */
+export const jsonView = (taskId: string): View => {
+  let attempts = 0
+  return {
+    show: (events) => screen.print(jsonLines(events.map(TaskEvent.toEnvelope))),
+    onState: (state) => {
+      if (state._tag === "Opening") attempts++
+      if (state._tag === "Connected" && attempts > 1) screen.note(`${taskId}: Connected over ${state.transport}.`)
+    },
+    close: () => {}
+  }
+}
+
+/** For a pipe or a log: a line for each event, but for progress that reads the same as the line before. */
+export const plainView = (label: string): View => {
+  let previous: string | undefined
+  const isNews = (event: TaskEvent.TaskEvent, text: string) => event._tag !== "TaskProgress" || text !== previous
+  return {
+    show: (events) =>
+      printTexts(
+        label,
+        events.flatMap((event) => {
+          const text = describeEvent(event)
+          return isNews(event, text) ? [previous = text] : []
+        })
+      ),
+    onState: (state) => state._tag === "Connected" && screen.note(`${label}Connected over ${state.transport}.`),
+    close: () => {}
+  }
+}
+
+const describeLink = (state: ConnectionState): string =>
+  state._tag === "Connected" ? state.transport : "transport" in state ? `${state.transport}?` : "retrying"
+
+/** For a terminal: progress and the transport stay on a status line, whose last state is left behind at the end. */
+export const liveView = (label: string): View => {
+  let progress: TaskEvent.Progress = { progress: 0 }
+  let link = "connecting"
+  const status = () => `(${link}) ${describeProgress(progress)}`
+  const update = () => screen.setStatus(label, label + status())
+  const close = () => screen.setStatus(label, undefined)
+  return {
+    show: (events) =>
+      Effect.suspend(() => {
+        const texts: Array<string> = []
+        for (const event of events) {
+          const reported = TaskEvent.progress(event)
+          if (event._tag === "TaskCompleted") progress = { progress: 100 }
+          if (TaskEvent.isTerminal(event)) texts.push(oneLine(status()))
+          if (Option.isSome(reported)) progress = reported.value
+          else texts.push(describeEvent(event))
+        }
+        update()
+        return printTexts(label, texts)
+      }),
+    onState: (state) => {
+      if (state._tag === "Idle" || state._tag === "Closed") return
+      link = describeLink(state)
+      update()
+    },
+    close
+  }
+}
