@@ -9,6 +9,7 @@ import { findProgram } from "./program.js"
 /** An nginx of the test's own. */
 export interface Nginx {
   readonly url: string
+  readonly port: number
   /** A line for each finished request: `status upstream-addresses method path`. */
   readonly accessLog: () => string
   readonly stop: () => Promise<void>
@@ -55,6 +56,7 @@ export const startNginx = async (
   await child.until("nginx listens", () => existsSync(file("nginx.pid")))
   return {
     url: `http://127.0.0.1:${port}`,
+    port,
     accessLog: () => readFileSync(file("access.log"), "utf8"),
     stop: () => child.stop().then(folder.remove)
   }
