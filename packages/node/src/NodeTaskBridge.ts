@@ -1,12 +1,12 @@
 /** The client, ready for Node.js. */
 import { TaskBridge, type TaskBridgeError, WebSocketConnector } from "@effect-taskbridge/client"
-import * as NodeHttpClient from "@effect/platform-node/NodeHttpClient"
 import * as HttpClient from "@effect/platform/HttpClient"
 import type { ConfigError } from "effect/ConfigError"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
+import * as NodeHttp from "./internal/httpClient.js"
 import * as NodeWebSocket from "./NodeWebSocket.js"
 
 const unlessProvided = <A>(tag: Context.Tag<A, A>, fallback: Layer.Layer<A>): Layer.Layer<A> =>
@@ -18,10 +18,7 @@ const unlessProvided = <A>(tag: Context.Tag<A, A>, fallback: Layer.Layer<A>): La
 
 const platform = (): Layer.Layer<TaskBridge.Platform> =>
   Layer.merge(
-    unlessProvided(
-      HttpClient.HttpClient,
-      Layer.provide(Layer.fresh(NodeHttpClient.layerWithoutAgent), NodeHttpClient.makeAgentLayer({ keepAlive: true }))
-    ),
+    unlessProvided(HttpClient.HttpClient, NodeHttp.layer()),
     unlessProvided(WebSocketConnector.WebSocketConnector, NodeWebSocket.layer())
   )
 

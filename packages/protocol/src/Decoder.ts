@@ -1,5 +1,6 @@
 /** The forms in which users can describe a payload: an Effect Schema, a Standard Schema or a function. */
 import * as Effect from "effect/Effect"
+import * as ParseResult from "effect/ParseResult"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 
@@ -29,15 +30,18 @@ export interface Rejection {
   readonly cause: unknown
 }
 
-const rejection = (cause: unknown): Rejection => ({
-  message: Predicate.hasProperty(cause, "message") ? String(cause.message) : String(cause),
-  cause
-})
-
 const describe = ({ message, path = [] }: Issue): string => {
   const keys = path.map((step) => String(typeof step === "object" ? step.key : step))
   return keys.length === 0 ? message : `${keys.join(".")}: ${message}`
 }
+
+const rejection = (cause: unknown): Rejection => ({
+  // A ParseError's own message is a tree of many lines.
+  message: ParseResult.isParseError(cause)
+    ? ParseResult.ArrayFormatter.formatErrorSync(cause).map(describe).join("; ")
+    : String(Predicate.hasProperty(cause, "message") ? cause.message : cause),
+  cause
+})
 
 const call = <A>(f: () => A | PromiseLike<A> | Effect.Effect<A, unknown>): Effect.Effect<A, Rejection> =>
   Effect.flatMap(Effect.try({ try: f, catch: rejection }), (returned) =>
