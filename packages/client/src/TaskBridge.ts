@@ -18,6 +18,8 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import type * as Subscribable from "effect/Subscribable"
+import type { ConnectionState } from "./ConnectionState.js"
 import type { Notice } from "./Diagnostics.js"
 import { begin } from "./internal/call.js"
 import * as Commands from "./internal/commands.js"
@@ -80,6 +82,12 @@ export interface TaskBridge {
   /** A place in the checkpoint store for state of your own, kept apart by namespace and caller as checkpoints are. */
   readonly entry: (kind: string, id: string) => Effect.Effect<Entry>
 
+  /**
+   * The state of the current caller's `mux` socket. Each `Connected` has a new `connectionId`: the moment to restore
+   * server-side state of your own.
+   */
+  readonly sharedConnection: Effect.Effect<Subscribable.Subscribable<ConnectionState>>
+
   /** All notices from the moment that this stream is run. A reader that lags loses the oldest. */
   readonly notices: Stream.Stream<Notice>
 }
@@ -105,6 +113,7 @@ const make = (options: Options): Effect.Effect<TaskBridge, InputError, Platform 
       Effect.flatMap(Commands.start(client, request), ({ taskId }) => result(client, taskId, options)),
     forget: (taskId) => Effect.flatten(begin(client, { taskId }, (call) => call.store.clear(checkpointKey(call)))),
     entry: (kind, id) => Effect.orDie(begin(client, undefined, (call) => entry(call, call.key(`entry:${kind}`, id)))),
+    sharedConnection: Effect.orDie(begin(client, undefined, (call) => client.hub.state(call.caller.id))),
     notices: Stream.unwrapScoped(Effect.map(
       Effect.acquireRelease(
         Effect.tap(noticeQueue, (queue) => client.listeners.add(queue)),

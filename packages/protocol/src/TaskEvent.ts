@@ -48,15 +48,24 @@ export type TaskEvent =
 
 const tagOf = (type: string): TaskEvent["_tag"] => {
   switch (type) {
-    case "TASK_PROGRESS": return "TaskProgress"
-    case "TASK_MESSAGE": return "TaskMessage"
-    case "TASK_STARTED": return "TaskStarted"
-    case "TASK_SUSPENDED": return "TaskSuspended"
-    case "TASK_ACTION_ACCEPTED": return "TaskActionAccepted"
-    case "TASK_COMPLETED": return "TaskCompleted"
-    case "TASK_FAILED": return "TaskFailed"
-    case "TASK_CANCELLED": return "TaskCancelled"
-    default: return "UnknownTaskEvent"
+    case "TASK_PROGRESS":
+      return "TaskProgress"
+    case "TASK_MESSAGE":
+      return "TaskMessage"
+    case "TASK_STARTED":
+      return "TaskStarted"
+    case "TASK_SUSPENDED":
+      return "TaskSuspended"
+    case "TASK_ACTION_ACCEPTED":
+      return "TaskActionAccepted"
+    case "TASK_COMPLETED":
+      return "TaskCompleted"
+    case "TASK_FAILED":
+      return "TaskFailed"
+    case "TASK_CANCELLED":
+      return "TaskCancelled"
+    default:
+      return "UnknownTaskEvent"
   }
 }
 
@@ -96,8 +105,11 @@ export interface Progress {
 
 /** The payload of a `TaskProgress` that has a number for `progress`. */
 export const progress = (event: TaskEvent): Option.Option<Progress> =>
-  view(event, "TaskProgress", (p) =>
-    typeof p.progress === "number" && { progress: p.progress, stage: text(p.stage), message: text(p.message) })
+  view(
+    event,
+    "TaskProgress",
+    (p) => typeof p.progress === "number" && { progress: p.progress, stage: text(p.stage), message: text(p.message) }
+  )
 
 /** A line of text from a task. */
 export interface Message {

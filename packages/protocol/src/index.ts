@@ -1,5 +1,6 @@
 export * as Decoder from "./Decoder.js"
 export * as EventId from "./EventId.js"
+export * as Mux from "./Mux.js"
 export * as Paths from "./Paths.js"
 export * as TaskEvent from "./TaskEvent.js"
 export * as TaskId from "./TaskId.js"

@@ -8,6 +8,7 @@ import type { Diagnostics } from "../Diagnostics.js"
 import type { AuthError } from "../TaskBridgeError.js"
 import type * as Transport from "../Transport.js"
 import type { Settings } from "./core/settings.js"
+import type { Hub } from "./mux/hub.js"
 import type { Ledgers } from "./observe/ledgers.js"
 import type { Options } from "./options.js"
 
@@ -35,4 +36,5 @@ export interface Client {
   /** Refreshes by caller and rejected header. `serial` orders them against the headers that were handed out. */
   readonly refreshes: { serial: number, readonly byHeader: Map<string, Refresh> }
   readonly ledgers: Ledgers
+  readonly hub: Hub
 }

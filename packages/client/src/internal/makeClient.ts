@@ -6,6 +6,7 @@ import type { InputError } from "../TaskBridgeError.js"
 import { WebSocketConnector } from "../WebSocketConnector.js"
 import type { Client } from "./client.js"
 import { checked, clientSettings } from "./core/settings.js"
+import { Hub } from "./mux/hub.js"
 import { Ledgers } from "./observe/ledgers.js"
 import type { Options } from "./options.js"
 import { makeCommandApi } from "./transports/commandApi.js"
@@ -28,6 +29,7 @@ export const makeClient = (
       connector: yield* WebSocketConnector,
       freeHolds: settings.maxHeldRequests
     }
+    const hub = new Hub(network, scope)
     const ledgers = new Ledgers()
     yield* Effect.addFinalizer(() => ledgers.close())
     return {
@@ -35,12 +37,13 @@ export const makeClient = (
       settings,
       scope,
       context,
-      transports: { mux: makeWs(network), ws: makeWs(network), sse: makeSse(network), poll: makePoll(network) },
+      transports: { mux: hub.transport, ws: makeWs(network), sse: makeSse(network), poll: makePoll(network) },
       commands: makeCommandApi(network),
       store: yield* makeMemory,
       listeners: new Set(),
       blocked: new Map(),
       refreshes: { serial: 0, byHeader: new Map() },
-      ledgers
+      ledgers,
+      hub
     }
   })

@@ -47,6 +47,8 @@ export interface Options extends LinkOptions {
   readonly maxHeldRequests?: number | undefined
   /** How long new observations pass over a transport that was found blocked. Default: 5 minutes. */
   readonly rememberBlocked?: Duration.DurationInput | undefined
+  /** What the `mux` handshake tells the server about this app, such as `{ name: "shop", version: "2.1" }`. */
+  readonly clientInfo?: Readonly<Record<string, string>> | undefined
   /** Send a `traceparent` header. Across origins the server must allow it. Default: false. */
   readonly propagateTraces?: boolean | undefined
 }

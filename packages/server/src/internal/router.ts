@@ -8,6 +8,7 @@ import * as Redacted from "effect/Redacted"
 import type { Authenticator, Principal } from "../Authenticator.js"
 import { decode, readJson, readStart } from "./body.js"
 import type { Commands } from "./commands.js"
+import { mux } from "./mux.js"
 import * as observe from "./observe.js"
 import { corsHeaders, isAllowed, preflightHeaders } from "./origins.js"
 import { catchRefusal, type Failure, Refusal, toResponse } from "./refusal.js"
@@ -72,7 +73,8 @@ export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter =>
     ["POST", paths.cancel, cancel],
     ["GET", paths.poll, authenticated((principal, taskId) => observe.poll(dependencies, principal, taskId))],
     ["GET", paths.sse, authenticated((principal, taskId) => observe.sse(dependencies, principal, taskId))],
-    ["GET", paths.ws, authenticated((principal) => observe.ws(dependencies, upgrade, principal))]
+    ["GET", paths.ws, authenticated((principal) => observe.ws(dependencies, upgrade, principal))],
+    ["GET", paths.mux, open(mux(dependencies, upgrade))]
   ] as const
 
   const absolute = (path: string): HttpRouter.PathInput => `/${path.replace(/^\//, "")}`

@@ -26,6 +26,7 @@ export interface Settings extends LinkSettings {
   readonly pollPageSize: number
   readonly maxHeldRequests: number
   readonly rememberBlocked: number
+  readonly clientInfo: Readonly<Record<string, string>>
 }
 
 export const checked = <A>(read: () => A): Either.Either<A, InputError> =>
@@ -104,7 +105,8 @@ export const clientSettings = (options: Options): Settings => ({
   pollWait: Math.min(time("pollWait", options.pollWait, 25_000, 0), 60_000),
   pollPageSize: count("pollPageSize", options.pollPageSize, 500, 1, 500),
   maxHeldRequests: count("maxHeldRequests", options.maxHeldRequests, Infinity, 0),
-  rememberBlocked: time("rememberBlocked", options.rememberBlocked, 300_000, 0)
+  rememberBlocked: time("rememberBlocked", options.rememberBlocked, 300_000, 0),
+  clientInfo: Object.fromEntries(Object.entries(options.clientInfo ?? {}).map(([name, value]) => [name, String(value)]))
 })
 
 export const taskId = (id: string): string =>

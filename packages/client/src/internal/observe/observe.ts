@@ -34,6 +34,12 @@ export interface Observation {
   readonly upgrade: Effect.Effect<void>
 }
 
+/** An `Observation`'s hold on the current run of its stream. */
+interface Handle {
+  readonly setState: Remote["setState"]
+  remote?: Remote
+}
+
 const stickyAttempts = 3
 
 const chainOf = (call: Call, { strategy, transports }: Settings.LinkSettings): ReadonlyArray<Link> => {
@@ -59,18 +65,27 @@ export const observe = (
   client: Client,
   taskId: string,
   options: ObserveOptions = {},
-  remote: Remote = { setState: () => Effect.void, upgrade: undefined }
+  handle?: Handle
 ): Stream.Stream<TaskEvent.TaskEvent, TaskBridgeError> =>
   Stream.suspend(() => {
     let run: Run | undefined
     let recovery: Recovery | undefined
     let refusal: TaskBridgeError | undefined
+    let tellHub: Remote["setState"] | undefined
+    const remote: Remote = {
+      setState: (state) =>
+        Effect.zipRight(Effect.suspend(() => tellHub?.(state) ?? Effect.void), handle?.setState(state) ?? Effect.void),
+      upgrade: undefined
+    }
+    if (handle !== undefined) handle.remote = remote
 
     const open = Effect.gen(function*() {
       const { call, ...rest } = yield* begin(client, { taskId }, (call) => {
         const settings = Settings.observeSettings(options, client.settings)
         return { call, settings, address: call.address(), chain: chainOf(call, settings) }
       })
+      const muxAt = rest.chain.findIndex(({ name }) => name === "mux")
+      if (muxAt >= 0) tellHub = client.hub.follow(call.caller.id, muxAt === 0)
       const start = yield* startingPoint(call, options)
       const clock = yield* Effect.clock
       const attributes = { "taskbridge.task_id": taskId }
@@ -113,6 +128,10 @@ export const observe = (
 
 export const observation = (client: Client, taskId: string, options?: ObserveOptions): Effect.Effect<Observation> =>
   Effect.map(SubscriptionRef.make<ConnectionState>({ _tag: "Idle" }), (state) => {
-    const remote: Remote = { setState: (next) => SubscriptionRef.set(state, next), upgrade: undefined }
-    return { events: observe(client, taskId, options, remote), state, upgrade: Effect.sync(() => remote.upgrade?.()) }
+    const handle: Handle = { setState: (next) => SubscriptionRef.set(state, next) }
+    return {
+      events: observe(client, taskId, options, handle),
+      state,
+      upgrade: Effect.sync(() => handle.remote?.upgrade?.())
+    }
   })

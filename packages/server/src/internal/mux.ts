@@ -1,0 +1,149 @@
+/** Many tasks on one socket, authenticated in band. docs/mux.md specifies the frames. */
+import { Mux } from "@effect-taskbridge/protocol"
+import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import * as FiberMap from "effect/FiberMap"
+import * as Option from "effect/Option"
+import * as Redacted from "effect/Redacted"
+import * as Schema from "effect/Schema"
+import type * as Scope from "effect/Scope"
+import { randomUUID } from "node:crypto"
+import { AuthenticationError, type Authenticator, type Principal } from "../Authenticator.js"
+import { type Credit, serveSubscription, type Wire } from "./muxSubscription.js"
+import type { Dependencies, Handled } from "./observe.js"
+import { waitAtMost } from "./realTime.js"
+import { catchRefusal, type Failure, invalid, Refusal, tooMany } from "./refusal.js"
+import { type Peer, toFrames, type Upgrade } from "./webSocket.js"
+
+interface MuxDependencies extends Dependencies {
+  readonly authenticate: Authenticator["Type"]["authenticate"]
+}
+
+/** A client checks in every 25 s. */
+const silenceMillis = 60_000
+
+const decodeAuth = Schema.decodeUnknownOption(Schema.parseJson(Mux.Auth))
+const decodeFrame = Schema.decodeUnknownOption(Schema.parseJson(Mux.ClientFrame))
+
+const healthCheck = JSON.stringify({ type: "health.check" } satisfies Mux.ServerFrame)
+
+const timedOut = (message: string): Refusal => new Refusal({ status: 408, code: "TIMEOUT", message })
+
+const handshake = ({ authenticate, settings }: MuxDependencies, peer: Peer) =>
+  Effect.gen(function*() {
+    const text = yield* Effect.timeoutOption(peer.receive, settings.subscribeTimeout)
+    if (Option.isNone(text)) return yield* timedOut("No auth frame came in time.")
+    const auth = Option.getOrUndefined(decodeAuth(text.value))
+    if (auth === undefined) return yield* invalid("The first frame must be an auth frame.")
+    if (auth.version !== Mux.version) {
+      return yield* new Refusal({ status: 426, code: "UNKNOWN_VERSION", message: `Use version ${Mux.version}.` })
+    }
+    const { headers, originalUrl: url } = yield* HttpServerRequest
+    const token = auth.token ?? headers.authorization
+    const principal = yield* authenticate({
+      authorization: token === undefined ? token : Redacted.make(token),
+      headers,
+      url
+    })
+    return { auth, principal }
+  })
+
+/** Fails at the moment when the credentials lapse. */
+const lapse = ({ expiresAt }: Principal): Effect.Effect<never, AuthenticationError> =>
+  expiresAt === undefined ? Effect.never : Clock.currentTimeMillis.pipe(
+    Effect.flatMap((now) => Effect.sleep(expiresAt.getTime() - now)),
+    Effect.zipRight(new AuthenticationError({ reason: "Expired" }))
+  )
+
+const serve = (
+  dependencies: MuxDependencies,
+  peer: Peer,
+  principal: Principal,
+  auth: Mux.Auth
+): Effect.Effect<never, Failure, Scope.Scope> =>
+  Effect.gen(function*() {
+    const connection = yield* dependencies.connections.admit(principal, "mux")
+    const fibers = yield* FiberMap.make<number>()
+    const credits = new Map<number, Credit>()
+    // One frame at a time goes to the socket, so a peer that does not read holds up its own subscriptions only.
+    const turn = Effect.unsafeMakeSemaphore(1)
+    const wire: Wire = {
+      send: (text) => turn.withPermits(1)(Effect.suspend(() => peer.send(toFrames([text])))),
+      maxEventBytes: auth.maxEventBytes ?? Infinity
+    }
+    const connectionId = randomUUID()
+    const dismissed = Effect.unsafeMakeLatch()
+    let heardAt = yield* Clock.currentTimeMillis
+    let dismissal: Failure | undefined
+    const dismiss = (why: Failure) => {
+      dismissal = why
+      dismissed.unsafeOpen()
+    }
+
+    connection.dismiss = (why) =>
+      why === "shutdown"
+        ? peer.close(1001, "SERVER_SHUTDOWN")
+        : dismiss(new AuthenticationError({ reason: "Expired" }))
+    connection.heartbeat = (now) =>
+      now - heardAt > silenceMillis ? dismiss(timedOut("No health check came in time.")) : peer.sendIfIdle(healthCheck)
+    yield* Effect.annotateLogs(Effect.logDebug("Multiplexed socket opened"), { connectionId, client: auth.client })
+    yield* wire.send(JSON.stringify({ type: "connection.ok", connectionId } satisfies Mux.ServerFrame))
+
+    const handle = (frame: Mux.ClientFrame): Effect.Effect<unknown, Refusal> => {
+      switch (frame.type) {
+        case "health.check":
+          return Effect.sync(() => peer.sendIfIdle(healthCheck))
+        case "credit":
+          return Effect.sync(() => credits.get(frame.id)?.add(frame.credit))
+        case "unsubscribe":
+          return FiberMap.remove(fibers, frame.id)
+        case "subscribe": {
+          if (credits.has(frame.id)) return invalid("This subscription id is in use.")
+          // Refusals count too until they are sent, which bounds a peer that asks and does not read.
+          if (credits.size > 2 * dependencies.settings.limits.connectionsPerOwner) return tooMany("Read your frames.")
+          const [credit, work] = serveSubscription(dependencies, wire, principal, frame)
+          credits.set(frame.id, credit)
+          return Effect.map(
+            FiberMap.run(fibers, frame.id, work),
+            (fiber) => fiber.addObserver(() => credits.delete(frame.id))
+          )
+        }
+      }
+    }
+
+    const listen = Effect.forever(Effect.gen(function*() {
+      const frame = decodeFrame(yield* peer.receive)
+      heardAt = yield* Clock.currentTimeMillis
+      yield* Option.isSome(frame) ? handle(frame.value) : invalid("This is no frame of the multiplexed socket.")
+    }))
+    return yield* listen.pipe(
+      Effect.raceFirst(lapse(principal)),
+      Effect.raceFirst(Effect.flatMap(dismissed.await, () => Effect.fail(dismissal!)))
+    )
+  })
+
+export const mux = (dependencies: MuxDependencies, upgrade: Upgrade): Handled =>
+  upgrade((peer) => {
+    const refuse = (code: number, status: number, message: string) => {
+      const frame: Mux.ServerFrame = {
+        type: "connection.error",
+        code,
+        message,
+        unrecoverable: status === 400 ? true : undefined,
+        retryAfter: status === 429 || status === 503 ? 1 : undefined
+      }
+      return Effect.map(
+        waitAtMost(1000)(peer.send(toFrames([JSON.stringify(frame)]))),
+        () => peer.close(4000 + status, "")
+      )
+    }
+    return handshake(dependencies, peer).pipe(
+      Effect.flatMap(({ auth, principal }) => Effect.scoped(serve(dependencies, peer, principal, auth))),
+      Effect.catchTag(
+        "AuthenticationError",
+        ({ message, reason }) => refuse(Mux.tokenCodes[reason === "Missing" ? "Invalid" : reason], 401, message)
+      ),
+      catchRefusal(({ message, status }) => refuse(status, status, message))
+    )
+  })
