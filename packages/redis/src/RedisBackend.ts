@@ -1,0 +1,71 @@
+/** Tasks, events and work in Redis, so that any node starts, serves, answers or cancels any task. */
+import { BackendError, EventLog, Executor, TaskRegistry } from "@effect-taskbridge/server"
+import * as Config from "effect/Config"
+import type { ConfigError } from "effect/ConfigError"
+import * as Context from "effect/Context"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Redacted from "effect/Redacted"
+import { makeChannels } from "./internal/channels.js"
+import { connect } from "./internal/connection.js"
+import { makeExecutor } from "./internal/executor.js"
+import { makeKeys } from "./internal/keys.js"
+import { makeStorage } from "./internal/storage.js"
+
+/** Where Redis is, and this node's share of the work. */
+export interface Options {
+  /** `redis://[user:password@]host:port[/database]`, or `rediss://` for TLS. */
+  readonly url: string | Redacted.Redacted
+  /** Starts every key and channel. Nodes with one prefix form one server. `taskbridge` by default. */
+  readonly prefix?: string | undefined
+  /** How many tasks this node runs at a time, suspended ones aside. 256 by default; 0 makes a node that only serves. */
+  readonly concurrency?: number | undefined
+  /** How long a worker may be silent before it loses its tasks. 15 seconds by default. */
+  readonly workerTimeout?: Duration.DurationInput | undefined
+}
+
+/** What the Layer gives to a server. */
+export type Services = EventLog.EventLog | TaskRegistry.TaskRegistry | Executor.Executor
+
+const misconfigured = (message: string): BackendError.BackendError => new BackendError.BackendError({ message })
+
+/**
+ * Connects to Redis, and fails if it cannot within 5 seconds. Later outages are waited out.
+ *
+ * @example
+ * NodeTaskServer.layer({ tasks }).pipe(
+ *   Layer.provide([Authenticator.layerToken(token), RedisBackend.layer({ url: "redis://127.0.0.1:6379" })])
+ * )
+ */
+export const layer = (options: Options): Layer.Layer<Services, BackendError.BackendError> =>
+  Layer.scopedContext(Effect.gen(function*() {
+    const { concurrency = 256, prefix = "taskbridge" } = options
+    const url = typeof options.url === "string" ? options.url : Redacted.value(options.url)
+    const workerTimeout = Math.ceil(Duration.toMillis(options.workerTimeout ?? "15 seconds"))
+    if (!/^rediss?:\/\/[^/]/.test(url) || !URL.canParse(url)) {
+      return yield* misconfigured("The Redis URL must look like redis://host:6379 or rediss://host:6379.")
+    }
+    if (!Number.isInteger(concurrency) || concurrency < 0) {
+      return yield* misconfigured("concurrency must be a whole number, 0 or more.")
+    }
+    if (workerTimeout < 100 || workerTimeout > 86_400_000) {
+      return yield* misconfigured("workerTimeout must lie between 100 ms and a day.")
+    }
+
+    const keys = makeKeys(prefix)
+    const commands = yield* connect(url, "commands")
+    const watch = makeChannels(yield* connect(url, "subscriber"), commands)
+    const { log, registry } = makeStorage({ commands, keys, watch, workerTimeout })
+    const executor = yield* makeExecutor({ commands, concurrency, keys, url, workerTimeout })
+    return Context.make(EventLog.EventLog, log).pipe(
+      Context.add(TaskRegistry.TaskRegistry, registry),
+      Context.add(Executor.Executor, executor)
+    )
+  }))
+
+/** {@link layer} with options from `Config`, such as `{ url: Config.redacted("REDIS_URL") }`. */
+export const layerConfig = (
+  options: Config.Config.Wrap<Options>
+): Layer.Layer<Services, BackendError.BackendError | ConfigError> =>
+  Layer.unwrapEffect(Effect.map(Config.unwrap(options), layer))

@@ -1,0 +1,1 @@
+export * as RedisBackend from "./RedisBackend.js"
