@@ -63,12 +63,9 @@ const make = Effect.gen(function*() {
     return entry.last
   }
 
-  yield* Effect.sync(() => entries.forEach((_, taskId) => find(taskId))).pipe(
-    Effect.delay("1 minute"),
-    Effect.forever,
-    Effect.interruptible,
-    Effect.forkScoped
-  )
+  // This only frees memory, so it stays off the Effect clock, where a test would have to step through every round.
+  const sweeper = setInterval(() => entries.forEach((_, taskId) => find(taskId)), 60_000).unref()
+  yield* Effect.addFinalizer(() => Effect.sync(() => clearInterval(sweeper)))
 
   const log = EventLog.of({
     append: ({ drafts, taskId, writer }) =>
