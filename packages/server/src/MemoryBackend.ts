@@ -121,5 +121,5 @@ const make = Effect.gen(function*() {
   return Context.make(EventLog, log).pipe(Context.add(TaskRegistry, registry))
 })
 
-/** The in-memory log and registry. Name it to wrap one of them, or to keep tasks while a server is rebuilt. */
+/** The in-memory log and registry. Name it only to wrap one of them. */
 export const layer: Layer.Layer<EventLog | TaskRegistry> = /* @__PURE__ */ Layer.scopedContext(make)

@@ -16,7 +16,8 @@ const serve = serverOn(() => Layer.empty)
 it("mounts in a host's own server, under its prefix and middleware, and lets it shut down", async () => {
   const stamp = (app) =>
     Effect.zipRight(
-      HttpApp.appendPreResponseHandler((_, response) => Effect.succeed(HttpServerResponse.setHeader(response, "by", "host"))),
+      HttpApp.appendPreResponseHandler((_, response) =>
+        Effect.succeed(HttpServerResponse.setHeader(response, "by", "host"))),
       app
     )
   const host = Layer.unwrapScoped(

@@ -42,7 +42,7 @@ export const toFrames = (texts: ReadonlyArray<string>): Buffer => {
 const closeCode = ({ status }: Refusal): number =>
   status === 503 || status === 429 ? 1013 : status >= 500 ? 1011 : 4000 + status
 
-/** How long a peer that has all our bytes gets to answer a close frame. */
+/** How long a peer that is sent away gets to answer a close frame. */
 const closeWait = 2000
 
 /**
@@ -84,7 +84,8 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
       const arrived = Effect.unsafeMakeLatch()
       const closed = Effect.unsafeMakeLatch()
       const idle = (): boolean => ws.readyState === ws.OPEN && !socket.writableNeedDrain
-      const terminateSoon = (): void => void setTimeout(() => ws.terminate(), closeWait).unref()
+      let deadline: NodeJS.Timeout | undefined
+      const terminateSoon = (): void => void (deadline ??= setTimeout(() => ws.terminate(), closeWait).unref())
       ws.on("error", terminateSoon)
       ws.on("close", () => closed.unsafeOpen())
       ws.on("ping", (data) => idle() && ws.pong(data))
@@ -95,8 +96,7 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
       })
 
       const close = (code: number, reason: string): void => {
-        if (ws.readyState !== ws.OPEN) return
-        ws.close(code, reason)
+        if (ws.readyState === ws.OPEN) ws.close(code, reason)
         ws.resume()
         // After the last event a slow reader may still have much to read, and `ws` gives it 30 s.
         if (code !== 1000) terminateSoon()

@@ -23,7 +23,8 @@ export const access = (serve) => {
   it("answers 401 without good credentials, on every route but the probes", async (t) => {
     const { api, url } = await serve(t)
     const task = await api.suspended()
-    for (const stranger of [client(url, null), client(url, "revoked"), client(url, null, { authorization: "Basic a" })]) {
+    const basic = client(url, null, { authorization: "Basic a" })
+    for (const stranger of [client(url, null), client(url, "revoked"), basic]) {
       expect(await tryAll(stranger, task)).toEqual([401, 401, 401, 401, 401])
       expect(await stranger.submit("echo")).toMatchObject({ status: 401, body: { code: "AUTHENTICATION_ERROR" } })
     }
@@ -33,7 +34,8 @@ export const access = (serve) => {
 
   it("accepts only the one token of layerToken", async (t) => {
     const { url } = await serve(t, { provide: Authenticator.layerToken(Redacted.make("sesame")) })
-    const statuses = ["sesame", "sesam", "sesame2"].map(async (token) => (await client(url, token).submit("echo")).status)
+    const statuses = ["sesame", "sesam", "sesame2"]
+      .map(async (token) => (await client(url, token).submit("echo")).status)
     expect(await Promise.all(statuses)).toEqual([201, 401, 401])
   })
 
@@ -70,7 +72,9 @@ export const access = (serve) => {
       method: "OPTIONS",
       headers: { origin, "access-control-request-headers": "authorization,last-event-id" }
     })
-    for (const { headers } of [refused, stream, preflight]) expect(headers.get("access-control-allow-origin")).toBe(origin)
+    for (const { headers } of [refused, stream, preflight]) {
+      expect(headers.get("access-control-allow-origin")).toBe(origin)
+    }
     expect(preflight.status).toBe(204)
     expect(preflight.headers.get("access-control-allow-headers")).toBe("authorization,last-event-id")
   })

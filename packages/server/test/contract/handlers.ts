@@ -31,7 +31,8 @@ export const handlers = (serve) => {
     const Greeting = Context.GenericTag("Greeting")
     const greet = task("greet", (_, task) => Effect.zipRight(Effect.addFinalizer(() => task.message("bye")), Greeting))
     const { api } = await serve(t, { tasks: [greet], provide: Layer.succeed(Greeting, "hello") })
-    expect((await api.run("greet")).map(({ payload }) => payload)).toEqual([{}, { message: "bye" }, { result: "hello" }])
+    expect((await api.run("greet")).map(({ payload }) => payload))
+      .toEqual([{}, { message: "bye" }, { result: "hello" }])
   })
 
   it("passes on a handler's own failure, after the events before it", async (t) => {

@@ -41,7 +41,8 @@ export const starting = (serve) => {
   it("keeps owners' request ids apart, whatever characters they hold", async (t) => {
     const { url } = await serve(t)
     const pairs = [["a", "b\",\"c"], ["a\",\"b", "c"], ["a", "c"], ["a", "\ud800"], ["a", "\ud801"]]
-    const ids = await Promise.all(pairs.map(([owner, id]) => client(url, owner).start("echo", {}, { clientRequestId: id })))
+    const ids = await Promise.all(pairs.map(([owner, id]) =>
+      client(url, owner).start("echo", {}, { clientRequestId: id })))
     expect(new Set(ids).size).toBe(pairs.length)
   })
 

@@ -68,12 +68,14 @@ export const suspensions = (serve) => {
   })
 
   it("asks concurrent questions one after the other", async (t) => {
-    const two = task("two", (_, task) => Effect.all([task.suspend(question), task.suspend(question)], { concurrency: 2 }))
+    const two = task("two", (_, task) =>
+      Effect.all([task.suspend(question), task.suspend(question)], { concurrency: 2 }))
     const { api } = await serve(t, { tasks: [two] })
     const { seen, suspendId, taskId } = await api.suspended("two")
     await api.act(taskId, suspendId, "yes")
     await api.act(taskId, (await seen.next("TASK_SUSPENDED", 1)).payload.suspendId, "no")
-    expect((await seen.next("TASK_COMPLETED")).payload.result.map(({ actionType }) => actionType)).toEqual(["yes", "no"])
+    expect((await seen.next("TASK_COMPLETED")).payload.result.map(({ actionType }) => actionType))
+      .toEqual(["yes", "no"])
   })
 
   it("does not let suspended tasks starve running ones", async (t) => {

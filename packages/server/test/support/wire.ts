@@ -102,7 +102,8 @@ export const client = (url, token = "ann", extraHeaders = {}) => {
     return seen
   }
 
-  const submit = (taskType, input = {}, more = {}) => post("", { clientRequestId: randomUUID(), taskType, input, ...more })
+  const submit = (taskType, input = {}, more = {}) =>
+    post("", { clientRequestId: randomUUID(), taskType, input, ...more })
   const start = async (...request) => {
     const { body, status } = await submit(...request)
     if (status !== 201) throw new Error(`Start answered ${status}: ${body.message}`)

@@ -1,0 +1,28 @@
+// A node for tests to kill and pause. Arguments: the Redis URL and the worker timeout in milliseconds.
+import { RedisBackend } from "@effect-taskbridge/redis"
+import { Authenticator, NodeTaskServer, Task } from "@effect-taskbridge/server"
+import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
+import * as Console from "effect/Console"
+import * as Effect from "effect/Effect"
+
+const [url, workerTimeout] = process.argv.slice(2)
+
+const tick = (_, task) =>
+  Effect.forever(Effect.delay(task.message("tick"), 20)).pipe(
+    Effect.onInterrupt(() => Console.log(`interrupted ${task.taskId}`))
+  )
+const ask = (_, task) => task.suspend({ reasonCode: "sure", allowedActions: ["yes"] })
+const tasks = [
+  Task.make({ type: "tick", handler: tick }),
+  Task.make({ type: "tick.safe", handler: tick, maxAttempts: 2 }),
+  Task.make({ type: "wait", handler: ask }),
+  Task.make({ type: "wait.safe", handler: ask, maxAttempts: 2 })
+]
+
+NodeTaskServer.make({ tasks, port: 0, shutdownGrace: 100 }).pipe(
+  Effect.flatMap((server) => Console.log(`listening ${server.url}`)),
+  Effect.zipRight(Effect.never),
+  Effect.scoped,
+  Effect.provide([Authenticator.layerAnonymous, RedisBackend.layer({ url, workerTimeout: Number(workerTimeout) })]),
+  NodeRuntime.runMain
+)
