@@ -20,6 +20,8 @@ export interface CheckpointStore {
   readonly clear: (key: string) => Effect.Effect<void, CheckpointError>
   /** The least time between two writes of one checkpoint. Default: 100 ms. With 0, the stream waits for each write. */
   readonly writeInterval?: Duration.DurationInput | undefined
+  /** Ends when a write that waits for `writeInterval` should be made now, as when a page is about to close. */
+  readonly hurry?: Effect.Effect<void> | undefined
 }
 
 /** The tag, for a store of your own. */

@@ -7,6 +7,7 @@ import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Redacted from "effect/Redacted"
+import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Caller } from "./Caller.js"
 import { forStream, statusError } from "./internal/core/status.js"
@@ -81,6 +82,17 @@ export const layerDisabled = (name: Name): Layer.Layer<Transport> =>
     disabled: true,
     connect: () => Stream.fail(new TransportError({ reason: "Refused", description: `${name} is disabled` }))
   })
+
+/** A limit on SSE links and waiting polls that reaches beyond one client, as a browser's does over its tabs. */
+export interface HeldRequests {
+  /** Takes a place for the scope, and says whether one was free. */
+  readonly acquire: Effect.Effect<boolean, never, Scope.Scope>
+}
+
+/** The tag. By default only the `maxHeldRequests` option applies. */
+export const HeldRequests: Context.Tag<HeldRequests, HeldRequests> = Context.GenericTag(
+  "@effect-taskbridge/client/Transport/HeldRequests"
+)
 
 /** An HTTP answer that is not the one asked for. */
 export interface Answer {

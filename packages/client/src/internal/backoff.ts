@@ -61,11 +61,21 @@ export class Backoff {
 
       const retry = this.streak?.retries ?? 0
       yield* this.call.reporter.report({ _tag: "RetryScheduled", retry, delay: Duration.millis(delay), error })
-      yield* this.onState({ _tag: "WaitingToRetry", at: (yield* Clock.currentTimeMillis) + delay, error })
-      if (least > 0) yield* Effect.sleep(least)
-      if (delay === least) return
-      const rest = Effect.sleep(delay - least)
-      yield* subscribe === undefined ? rest : Effect.raceFirst(rest, nextSignal(subscribe))
+      const now = yield* Clock.currentTimeMillis
+      yield* this.sleep(error, now + delay, now + least)
+    })
+  }
+
+  /** Sleeps until `at`. A signal from the gate ends that, but for the wait until `earliest`. */
+  private sleep(error: TaskBridgeError, at: number, earliest: number): Effect.Effect<void> {
+    return Effect.gen(this, function*() {
+      const subscribe = this.call.gate?.subscribe
+      yield* this.onState({ _tag: "WaitingToRetry", at, error })
+      const sleep = Effect.sleep(at - (yield* Clock.currentTimeMillis))
+      if (subscribe === undefined) return yield* sleep
+      if (yield* Effect.raceFirst(Effect.as(sleep, true), Effect.as(nextSignal(subscribe), false))) return
+      yield* this.passGate()
+      if ((yield* Clock.currentTimeMillis) < earliest) yield* this.sleep(error, earliest, earliest)
     })
   }
 

@@ -2,6 +2,7 @@ import { Paths } from "@effect-taskbridge/protocol"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
 import { Auth } from "../Auth.js"
 import { Caller } from "../Caller.js"
 import { CheckpointStore } from "../CheckpointStore.js"
@@ -75,7 +76,9 @@ export class Call {
       (inner, { transport }) => transport?.(inner, name) ?? inner,
       base.connect
     )
-    return connect === base.connect ? base : { ...base, connect }
+    const held = this.find(Transport.HeldRequests)
+    if (held === undefined) return connect === base.connect ? base : { ...base, connect }
+    return { ...base, connect: (request) => Stream.provideService(connect(request), Transport.HeldRequests, held) }
   }
 
   isRetryable(error: TaskBridgeError): boolean {

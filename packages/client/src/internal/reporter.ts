@@ -1,4 +1,6 @@
 import * as Effect from "effect/Effect"
+import * as FiberRef from "effect/FiberRef"
+import * as LogLevel from "effect/LogLevel"
 import * as Metric from "effect/Metric"
 import type { Diagnostics, Notice } from "../Diagnostics.js"
 
@@ -16,6 +18,19 @@ const counters: Partial<Record<Notice["_tag"], Metric.Metric.Counter<number>>> =
   RetryScheduled: counter("retries", "Delayed retries"),
   DuplicateDropped: counter("duplicates", "Repeated events that were dropped"),
   MalformedFrame: counter("malformed_frames", "Frames that were no event of the task")
+}
+
+/** Annotating a log costs more than all else in a report, so it is done only for a line that will be written. */
+const logOf = (notice: Notice): Effect.Effect<void> => {
+  const level = notice._tag === "CheckpointDamaged" ? LogLevel.Warning : LogLevel.Debug
+  return FiberRef.getWith(FiberRef.currentMinimumLogLevel, (least) => {
+    if (LogLevel.lessThan(level, least)) return Effect.void
+    const { _tag, ...fields } = notice
+    return Effect.annotateLogs(
+      Effect.logWithLevel(level, `TaskBridge: ${_tag}`),
+      "error" in fields ? { ...fields, error: fields.error.message } : fields
+    )
+  })
 }
 
 /** Sends one call's notices to the listeners, the metrics and the debug log. */
@@ -42,14 +57,8 @@ export class Reporter {
         }
       }
       if (notice._tag === "RawFrame") return Effect.void
-      const { _tag, ...fields } = notice
-      const log = Effect.annotateLogs(
-        _tag === "CheckpointDamaged"
-          ? Effect.logWarning(`TaskBridge: ${_tag}`)
-          : Effect.logDebug(`TaskBridge: ${_tag}`),
-        "error" in fields ? { ...fields, error: fields.error.message } : fields
-      )
-      const metric = counters[_tag]
+      const log = logOf(notice)
+      const metric = counters[notice._tag]
       if (metric === undefined) return log
       const labelled = "transport" in notice ? Metric.tagged(metric, "transport", notice.transport) : metric
       return Effect.zipRight(Metric.update(labelled, "count" in notice ? notice.count : 1), log)

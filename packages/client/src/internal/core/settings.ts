@@ -45,7 +45,7 @@ export const reject = (reason: InputError["reason"], description: string, cause?
 const quoted = (value: unknown): string =>
   typeof value === "string" ? JSON.stringify(value.slice(0, 80)) : String(value)
 
-const time = (name: string, input: Duration.DurationInput | undefined, fallback: number, least = 1): number => {
+export const time = (name: string, input: Duration.DurationInput | undefined, fallback: number, least = 1): number => {
   if (input === undefined) return fallback
   const millis = Option.match(Duration.decodeUnknown(input), { onNone: () => NaN, onSome: Duration.toMillis })
   return millis >= least
@@ -53,7 +53,13 @@ const time = (name: string, input: Duration.DurationInput | undefined, fallback:
     : reject("Option", `${name} is ${quoted(input)}: give a time of ${least} ms or more.`)
 }
 
-const count = (name: string, input: number | undefined, fallback: number, least: number, most = Infinity): number =>
+export const count = (
+  name: string,
+  input: number | undefined,
+  fallback: number,
+  least: number,
+  most = Infinity
+): number =>
   input === undefined || (input >= least && input <= most && Math.floor(input) === input)
     ? input ?? fallback
     : reject("Option", `${name} is ${quoted(input)}: give a whole number from ${least} to ${most}.`)

@@ -87,9 +87,11 @@ export class Ledger {
   private startWriter(): Effect.Effect<void> {
     // A manual commit can come after the stream has closed. The client then flushes this ledger when it closes itself.
     this.call.client.ledgers.add(this)
+    const { hurry } = this.call.store
+    const rest = hurry ? Effect.raceFirst(Effect.sleep(this.interval), hurry) : Effect.sleep(this.interval)
     const keepWriting: Effect.Effect<void, CheckpointError> = Effect.suspend(() => {
       if (this.dirty) {
-        return this.flush().pipe(Effect.zipRight(Effect.sleep(this.interval)), Effect.zipRight(keepWriting))
+        return this.flush().pipe(Effect.zipRight(rest), Effect.zipRight(keepWriting))
       }
       this.writer = undefined
       if (this.closed) this.call.client.ledgers.remove(this)

@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import { HeldRequests } from "../../Transport.js"
 import type { WebSocketConnector } from "../../WebSocketConnector.js"
 import type { Settings } from "../core/settings.js"
 import type { Send } from "./http.js"
@@ -18,4 +19,9 @@ export const hold = (network: Network): Effect.Effect<boolean, never, Scope.Scop
   Effect.acquireRelease(
     Effect.sync(() => network.freeHolds > 0 && network.freeHolds-- > 0),
     (held) => Effect.sync(() => held && network.freeHolds++)
-  )
+  ).pipe(Effect.flatMap((held) =>
+    Effect.flatMap(
+      Effect.serviceOption(HeldRequests),
+      (shared) => held && shared._tag === "Some" ? shared.value.acquire : Effect.succeed(held)
+    )
+  ))
