@@ -1,1 +1,2 @@
 export * as FaultProxy from "./FaultProxy.js"
+export * as RecordingFile from "./RecordingFile.js"

@@ -1,5 +1,6 @@
 import { TaskBridge, type TaskBridgeError, WebSocketConnector } from "@effect-taskbridge/client"
 import * as HttpClient from "@effect/platform/HttpClient"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Random from "effect/Random"
@@ -17,10 +18,10 @@ export const offlineClient = (
   { seed = 0, ...options }: Options
 ): Layer.Layer<TaskBridge.TaskBridge, TaskBridgeError.InputError> =>
   TaskBridge.layer({ baseUrl: "http://taskbridge.invalid", ...options }).pipe(
-    Layer.provide([
-      Layer.succeed(HttpClient.HttpClient, HttpClient.make(noNetwork)),
-      Layer.succeed(WebSocketConnector.WebSocketConnector, { open: noNetwork })
-    ]),
+    Layer.provide(Layer.succeedContext(Context.merge(
+      Context.make(HttpClient.HttpClient, HttpClient.make(noNetwork)),
+      Context.make(WebSocketConnector.WebSocketConnector, { open: noNetwork })
+    ))),
     // Made anew for each build, because a Random keeps its state.
     Layer.provideMerge(Layer.suspend(() => Layer.setRandom(Random.make(seed))))
   )

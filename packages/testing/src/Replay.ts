@@ -1,0 +1,81 @@
+/** The real client on a recording. In `VirtualTime` it gives the same events and notices every time, at once. */
+import { CommandApi, type TaskBridge, TaskBridgeError, Transport } from "@effect-taskbridge/client"
+import type { Wire } from "@effect-taskbridge/protocol"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import { type Entry, fromFailure } from "./internal/format.js"
+import { offlineClient } from "./internal/offline.js"
+import type { Recording } from "./Recording.js"
+import * as Script from "./Script.js"
+import * as Scripted from "./Scripted.js"
+
+const missing = (what: string, taskId: string): TaskBridgeError.InputError =>
+  new TaskBridgeError.InputError({
+    reason: "Option",
+    description: `The recording has no further ${what}${taskId && ` for ${taskId}`}: ` +
+      "replay it with the options that it was recorded with, or record a longer run."
+  })
+
+const stepsOf = (entry: Extract<Entry, { type: "frames" | "end" }>): Script.Script => [
+  ...entry.after > 0 ? [Script.delay(entry.after)] : [],
+  ...entry.type === "frames"
+    ? [{ _tag: "Frames", frames: entry.frames.map((frame) => frame ?? Transport.opened) } as const]
+    : entry.error === undefined
+    ? []
+    : [Script.fail(fromFailure(entry.error))]
+]
+
+/** The attempts' scripts, by transport and task. */
+const scriptsOf = (entries: ReadonlyArray<Entry>): Map<string, Array<Script.Script>> => {
+  const byLink = new Map<string, Array<Script.Script>>()
+  const open = new Map<number, Array<Script.Step>>()
+  for (const entry of entries) {
+    if (entry.type === "attempt") {
+      const key = `${entry.transport} ${entry.taskId}`
+      const steps: Array<Script.Step> = []
+      if (byLink.get(key)?.push(steps) === undefined) byLink.set(key, [steps])
+      open.set(entry.attempt, steps)
+    } else if (entry.type !== "command") {
+      open.get(entry.attempt)?.push(...stepsOf(entry))
+      if (entry.type === "end") open.delete(entry.attempt)
+    }
+  }
+  for (const steps of open.values()) steps.push(Script.silence)
+  return byLink
+}
+
+const commandsOf = (entries: ReadonlyArray<Entry>): CommandApi.CommandApi => {
+  const left = entries.filter((entry) => entry.type === "command").sort((a, b) => a.at - b.at)
+  const next = <A>(name: keyof CommandApi.CommandApi) => ({ taskId }: Transport.Target) =>
+    Effect.gen(function*() {
+      const index = left.findIndex((entry) => entry.name === name && entry.taskId === taskId)
+      const [entry] = index < 0 ? [] : left.splice(index, 1)
+      if (entry === undefined) return yield* missing(name, taskId)
+      if (entry.after > 0) yield* Effect.sleep(entry.after)
+      if (entry.error !== undefined) return yield* fromFailure(entry.error)
+      return entry.answer === undefined ? yield* Effect.never : entry.answer as A
+    })
+  return {
+    start: next<Wire.StartResponse>("start"),
+    submitAction: next<Wire.ActionResponse>("submitAction"),
+    cancel: next<Wire.CancelResponse>("cancel")
+  }
+}
+
+/**
+ * Each attempt and command gets what the recorded one got, after the same wait. The chain is the recorded one. Give the
+ * other options that the run had, such as `strategy`. To ask for more than was recorded is an `InputError`.
+ */
+export const layer = (
+  { entries }: Recording,
+  options?: Scripted.Options
+): Layer.Layer<TaskBridge.TaskBridge | Scripted.Scripted, TaskBridgeError.InputError> => {
+  const scripts = scriptsOf(entries)
+  const script = ({ index, taskId, transport }: Scripted.Attempt): Script.Script =>
+    scripts.get(`${transport} ${taskId}`)?.[index] ?? [Script.fail(missing(`${transport} attempt`, taskId))]
+  const used = new Set(entries.flatMap((entry) => entry.type === "attempt" ? [entry.transport] : []))
+  return offlineClient({ ...options, transports: options?.transports ?? (used.size > 0 ? [...used] : ["ws"]) }).pipe(
+    Layer.provide(Layer.sync(CommandApi.CommandApi, () => commandsOf(entries))),
+    Layer.provideMerge(Scripted.layerTransports({ mux: script, ws: script, sse: script, poll: script }))
+  )
+}
