@@ -77,6 +77,13 @@ export const makeConnections = (settings: Settings): Effect.Effect<Connections, 
     }
   })
 
+/** Writes at once, or gives false if the peer is behind. */
+export const tryWrite = (sink: Writable, bytes: Uint8Array | string): boolean => {
+  if (sink.destroyed || sink.writableEnded || sink.writableNeedDrain) return false
+  sink.write(bytes)
+  return true
+}
+
 /** Writes, and waits until the peer has room for more. This wait is all that a slow reader costs. */
 export const write = (sink: Writable, bytes: Uint8Array | string): Effect.Effect<void> =>
   Effect.suspend(() => {

@@ -10,7 +10,7 @@ import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Principal } from "../Authenticator.js"
-import { type Connections, write } from "./connections.js"
+import { type Connections, tryWrite, write } from "./connections.js"
 import { type Batch, encodeOnce, type Follow } from "./follow.js"
 import { nextTurn } from "./realTime.js"
 import { catchRefusal, type Failure, type Refusal, unprocessable } from "./refusal.js"
@@ -54,7 +54,7 @@ export const poll = ({ connections, follow }: Dependencies, principal: Principal
     const maxEvents = yield* integer(params.get("maxEvents"), "maxEvents", 1, 500, 100)
     const cursor = params.get("afterEventId") || null
     const connection = yield* connections.admit(principal, "poll")
-    const pull = yield* follow(principal, taskId, cursor, maxEvents)
+    const pull = yield* follow(principal, taskId, cursor, { firstPage: maxEvents })
 
     let batch = yield* pull
     if (batch.events.length === 0 && !batch.finished && wait > 0) {
@@ -90,15 +90,13 @@ export const sse = ({ connections, follow }: Dependencies, principal: Principal,
     const connection = yield* connections.admit(principal, "sse")
     // A browser's EventSource cannot set the header on its first request.
     const cursor = request.headers["last-event-id"] || query(request).get("afterEventId")
-    const pull = yield* follow(principal, taskId, cursor)
     const response = NodeHttpServerRequest.toServerResponse(request)
+    const pull = yield* follow(principal, taskId, cursor, { shortcut: (batch) => tryWrite(response, sseEvents(batch)) })
 
     const body = Effect.gen(function*() {
       const dismissed = Effect.unsafeMakeLatch()
       connection.dismiss = () => dismissed.unsafeOpen()
-      connection.heartbeat = (now) => {
-        if (!response.writableNeedDrain && !response.writableEnded) response.write(sseHeartbeat(taskId, now))
-      }
+      connection.heartbeat = (now) => tryWrite(response, sseHeartbeat(taskId, now))
       yield* write(response, ": connected\n\n")
       const events = pump(pull, (batch) => write(response, sseEvents(batch))).pipe(
         // The status has been sent. The client comes back, and is then told why.
@@ -131,7 +129,7 @@ export const ws = ({ connections, follow, settings }: Dependencies, upgrade: Upg
         if (Option.isNone(frame)) return peer.close(1008, "INVALID_REQUEST")
 
         const { lastEventId = null, taskId } = frame.value
-        const pull = yield* follow(principal, taskId, lastEventId)
+        const pull = yield* follow(principal, taskId, lastEventId, { shortcut: (batch) => peer.trySend(wsEvents(batch)) })
         const control = (type: string, more?: object): string => JSON.stringify({ type, taskId, live: true, ...more })
         yield* peer.send(toFrames([control("SUBSCRIPTION_CONFIRMED", { replayStartedAfterEventId: lastEventId })]))
         connection.heartbeat = () => peer.sendIfIdle(control("HEARTBEAT"))

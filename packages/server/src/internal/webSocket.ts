@@ -9,7 +9,7 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import { constVoid } from "effect/Function"
 import { type WebSocket, WebSocketServer } from "ws"
-import { write } from "./connections.js"
+import { tryWrite, write } from "./connections.js"
 import { catchRefusal, type Failure, invalid, type Refusal } from "./refusal.js"
 
 export interface Peer {
@@ -17,6 +17,8 @@ export interface Peer {
   readonly receive: Effect.Effect<string>
   /** Sends what {@link toFrames} made, and waits until the peer has room for more. */
   readonly send: (frames: Buffer) => Effect.Effect<void>
+  /** Sends at once, or gives false if the peer is behind. */
+  readonly trySend: (frames: Buffer) => boolean
   /** Sends a message unless the peer is behind, as suits a heartbeat. */
   readonly sendIfIdle: (text: string) => void
   readonly close: (code: number, reason: string) => void
@@ -83,12 +85,11 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
       const inbox: Array<string> = []
       const arrived = Effect.unsafeMakeLatch()
       const closed = Effect.unsafeMakeLatch()
-      const idle = (): boolean => ws.readyState === ws.OPEN && !socket.writableNeedDrain
       let deadline: NodeJS.Timeout | undefined
       const terminateSoon = (): void => void (deadline ??= setTimeout(() => ws.terminate(), closeWait).unref())
       ws.on("error", terminateSoon)
       ws.on("close", () => closed.unsafeOpen())
-      ws.on("ping", (data) => idle() && ws.pong(data))
+      ws.on("ping", (data) => !socket.writableNeedDrain && ws.pong(data))
       ws.on("message", (data) => {
         if (ws.readyState !== ws.OPEN) return
         if (inbox.push(String(data)) >= 16) ws.pause()
@@ -108,10 +109,12 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
         ws.resume()
         return Effect.zipRight(arrived.await, receive)
       })
+      const trySend = (frames: Buffer): boolean => ws.readyState === ws.OPEN && tryWrite(socket, frames)
       const peer: Peer = {
         receive,
         send: (frames) => Effect.suspend(() => ws.readyState === ws.OPEN ? write(socket, frames) : Effect.interrupt),
-        sendIfIdle: (text) => void (idle() && ws.send(text)),
+        trySend,
+        sendIfIdle: (text) => void trySend(toFrames([text])),
         close
       }
 
