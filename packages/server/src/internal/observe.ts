@@ -129,7 +129,8 @@ export const ws = ({ connections, follow, settings }: Dependencies, upgrade: Upg
         if (Option.isNone(frame)) return peer.close(1008, "INVALID_REQUEST")
 
         const { lastEventId = null, taskId } = frame.value
-        const pull = yield* follow(principal, taskId, lastEventId, { shortcut: (batch) => peer.trySend(wsEvents(batch)) })
+        const shortcut = (batch: Batch): boolean => peer.trySend(wsEvents(batch))
+        const pull = yield* follow(principal, taskId, lastEventId, { shortcut })
         const control = (type: string, more?: object): string => JSON.stringify({ type, taskId, live: true, ...more })
         yield* peer.send(toFrames([control("SUBSCRIPTION_CONFIRMED", { replayStartedAfterEventId: lastEventId })]))
         connection.heartbeat = () => peer.sendIfIdle(control("HEARTBEAT"))
