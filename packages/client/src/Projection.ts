@@ -17,7 +17,7 @@ import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import type * as Subscribable from "effect/Subscribable"
 import type { ConnectionState } from "./ConnectionState.js"
-import { time } from "./internal/core/amounts.js"
+import { ownedBy } from "./internal/core/owned.js"
 import * as Settings from "./internal/core/settings.js"
 import * as Journal from "./internal/journal.js"
 import type { LinkOptions } from "./internal/options.js"
@@ -49,7 +49,7 @@ export interface Options extends LinkOptions {
   readonly writeInterval?: Duration.DurationInput | undefined
 }
 
-/** A projection's states, with a view of its link. */
+/** A projection's states, with a view of its link. It belongs to the `Caller` that made it. */
 export interface Observation<S> {
   /** The stream of {@link observe}. Each run of it starts from the state that was stored when this was made. */
   readonly states: Stream.Stream<S, TaskBridgeError | ProjectionError>
@@ -70,7 +70,7 @@ export const observation = <S>(
   { writeInterval, ...link }: Options = {}
 ): Effect.Effect<Observation<S>, CheckpointError | InputError, TaskBridge> =>
   Effect.gen(function*() {
-    const interval = yield* Settings.checked(() => time("writeInterval", writeInterval, 100, 0))
+    const interval = yield* Settings.checked(() => Settings.time("writeInterval", writeInterval, 100, 0))
     const journal = yield* open(taskId, projection.name)
     const start = yield* restore(journal, projection)
     const { lastEventId } = start
@@ -79,7 +79,8 @@ export const observation = <S>(
       lastEventId,
       checkpoint: "none"
     })
-    const rest = start.finished ? Stream.empty : project(journal, projection, start, events, interval)
+    const own = Stream.mapInputContext(events, ownedBy(yield* Effect.context<never>()))
+    const rest = start.finished ? Stream.empty : project(journal, projection, start, own, interval)
     return { states: Stream.concat(Stream.succeed(start.state), rest), connection: state }
   })
 

@@ -11,11 +11,10 @@
  * })
  */
 import { TaskEvent } from "@effect-taskbridge/protocol"
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import { Caller } from "./Caller.js"
+import { ownedBy } from "./internal/core/owned.js"
 import * as Settings from "./internal/core/settings.js"
 import { makeMerger, type Merger } from "./internal/merger.js"
 import type { LinkOptions } from "./internal/options.js"
@@ -109,7 +108,7 @@ export const make = (
       const scope = yield* Effect.scope
       const made = yield* Effect.mapInputContext(
         makeMerger(scope, observe, checkpoint === "auto" ? commit : () => Effect.void, endWhenIdle),
-        (around: Context.Context<never>) => Context.merge(Context.omit(Caller)(around), owner)
+        ownedBy(owner)
       )
       yield* Effect.acquireRelease(
         Settings.checked(() => {

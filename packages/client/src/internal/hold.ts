@@ -10,11 +10,12 @@ import { checked } from "./core/settings.js"
 /**
  * Reads a stream ahead on a fiber of its own, and lets its values out when the policy says so. It holds at most the
  * policy's capacity and one chunk. All that it holds goes out before an end or a failure.
- * `makePolicy` may throw an InputError.
+ * `makePolicy` may throw an InputError. A failure of `abort` counts as one of the source.
  */
 export const hold = <A, B, E, R>(
   source: Stream.Stream<A, E, R>,
-  makePolicy: () => Policy<A, B>
+  makePolicy: () => Policy<A, B>,
+  abort: Effect.Effect<never, E> = Effect.never
 ): Stream.Stream<B, E | InputError, R> =>
   Stream.unwrapScopedWith((scope) => Effect.gen(function*() {
     const policy = yield* checked(makePolicy)
@@ -65,6 +66,7 @@ export const hold = <A, B, E, R>(
     }
 
     yield* Stream.runForEachChunk(source, receive).pipe(
+      Effect.raceFirst(abort),
       Effect.onExit((exit) => {
         ending = exit
         return changed.open

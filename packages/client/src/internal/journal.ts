@@ -18,6 +18,8 @@ export interface Snapshot {
   /** The user's version of the fold. */
   readonly foldVersion: number
   readonly lastEventId: string
+  /** The last ids that have no order, by which a repeat is known after a restart. */
+  readonly recentIds: ReadonlyArray<string>
   readonly finished: boolean
   readonly state: unknown
 }
@@ -43,8 +45,9 @@ const pageSize = 4096
 const sizeOf = (value: unknown): number => JSON.stringify(value).length
 
 const isSnapshot = (data: unknown): data is Snapshot => {
-  const { finished, lastEventId, version } = Object(data) as Partial<Snapshot>
-  return version === 1 && typeof lastEventId === "string" && lastEventId !== "" && typeof finished === "boolean"
+  const { finished, lastEventId, recentIds, version } = Object(data) as Partial<Snapshot>
+  return version === 1 && typeof lastEventId === "string" && lastEventId !== "" && typeof finished === "boolean" &&
+    Array.isArray(recentIds)
 }
 
 const isPage = (data: unknown): data is Page => {

@@ -1,4 +1,4 @@
-import { Decoder, TaskEvent } from "@effect-taskbridge/protocol"
+import { Decoder, EventId, TaskEvent } from "@effect-taskbridge/protocol"
 import * as Chunk from "effect/Chunk"
 import * as Data from "effect/Data"
 import * as Deferred from "effect/Deferred"
@@ -8,6 +8,8 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Projection } from "../Projection.js"
 import type { CheckpointError, TaskBridgeError } from "../TaskBridgeError.js"
+import { atOnce } from "./core/release.js"
+import { hold } from "./hold.js"
 import * as Journal from "./journal.js"
 
 /** A projection's own code failed. What is stored stands before that point, so a mended one goes on from there. */
@@ -31,6 +33,7 @@ export class ProjectionError extends Data.TaggedError("ProjectionError")<{
 interface Start<S> {
   readonly state: S
   readonly lastEventId?: string
+  readonly recentIds?: ReadonlyArray<string>
   readonly finished?: boolean
   readonly layout?: Journal.Layout
 }
@@ -38,16 +41,28 @@ interface Start<S> {
 /** With this many events unwritten, the stream waits for the store. */
 const mostUnwritten = 10_000
 
+/** The client knows a repeat by its order or within one run. These ids cover the rest: no order, an earlier run. */
+const withIds = (recentIds: ReadonlyArray<string>, events: ReadonlyArray<TaskEvent.TaskEvent>): ReadonlyArray<string> =>
+  [...recentIds, ...events.slice(-256).map((event) => event.eventId).filter((id) => !EventId.isNumeric(id))].slice(
+    -256
+  )
+
 export const restore = <S>(
   journal: Journal.Journal,
   { fold, initial, name, schema, version = 1 }: Projection<S>
 ): Effect.Effect<Start<S>, CheckpointError> =>
   Effect.flatMap(Journal.read(journal), (stored): Effect.Effect<Start<S>> => {
     if (stored?.snapshot.foldVersion !== version) return Effect.succeed({ state: initial })
-    const { layout, snapshot: { finished, lastEventId, state }, tail } = stored
+    const { layout, snapshot: { finished, lastEventId, recentIds, state }, tail } = stored
     return Decoder.decode(schema, state).pipe(
       Effect.flatMap((decoded) => Effect.try(() => tail.reduce((state, event) => fold(state, event), decoded))),
-      Effect.map((state) => ({ state, lastEventId: tail.at(-1)?.eventId ?? lastEventId, finished, layout })),
+      Effect.map((state) => ({
+        state,
+        lastEventId: tail.at(-1)?.eventId ?? lastEventId,
+        recentIds: withIds(recentIds, tail),
+        finished,
+        layout
+      })),
       // The reason is left out, because it would quote the user's data.
       Effect.catchAll(() =>
         Effect.as(Effect.logWarning(`TaskBridge: the stored state of ${name} no longer fits, and is rebuilt.`), {
@@ -66,18 +81,20 @@ export const project = <S>(
   interval: number
 ): Stream.Stream<S, TaskBridgeError | ProjectionError> =>
   Stream.unwrapScopedWith((scope) => Effect.gen(function*() {
-    let { layout, state } = start
+    let { layout, recentIds = [], state } = start
+    const applied = new Set(recentIds)
     const unwritten: Array<TaskEvent.TaskEvent> = []
     const dirty = Effect.unsafeMakeLatch()
     const failed = yield* Deferred.make<never, CheckpointError | ProjectionError>()
 
-    const writeSnapshot = (state: S, event: TaskEvent.TaskEvent) =>
+    const writeSnapshot = (state: S, event: TaskEvent.TaskEvent, recentIds: ReadonlyArray<string>) =>
       Effect.gen(function*() {
         const refuse = (cause: unknown) => new ProjectionError({ reason: "Encode", projection: name, event, cause })
         const snapshot: Journal.Snapshot = {
           version: 1,
           foldVersion: version,
           lastEventId: event.eventId,
+          recentIds,
           finished: TaskEvent.isTerminal(event),
           state: Schema.isSchema(schema)
             ? yield* Effect.mapError(Schema.encode(schema as Schema.Schema<S, unknown>)(state), refuse)
@@ -95,9 +112,11 @@ export const project = <S>(
       const { length } = unwritten
       const last = unwritten.at(-1)
       if (last === undefined) return
+      const ids = withIds(recentIds, unwritten)
       const longer = layout && !TaskEvent.isTerminal(last) ? Journal.append(layout, unwritten) : undefined
       if (longer !== undefined) yield* (yield* journal.page(longer.index)).save(longer.page)
-      layout = longer ?? (yield* writeSnapshot(state, last))
+      layout = longer ?? (yield* writeSnapshot(state, last, ids))
+      recentIds = ids
       unwritten.splice(0, length)
     }).pipe(Effect.uninterruptible, Effect.unsafeMakeSemaphore(1).withPermits(1))
 
@@ -105,6 +124,7 @@ export const project = <S>(
       const before = state
       let mustWait = interval === 0
       for (const event of chunk) {
+        if (applied.has(event.eventId) && !TaskEvent.isTerminal(event)) continue
         try {
           state = fold(state, event)
         } catch (cause) {
@@ -127,5 +147,11 @@ export const project = <S>(
       Effect.interruptible,
       Effect.forkIn(scope)
     )
-    return Stream.interruptWhenDeferred(Stream.mapChunksEffect(events, step), failed)
+    // One race for the whole run. `Stream.interruptWhen` has one for each chunk, which costs more than the fold.
+    const guarded = hold<TaskEvent.TaskEvent, TaskEvent.TaskEvent, TaskBridgeError | ProjectionError, never>(
+      events,
+      atOnce,
+      failed
+    )
+    return Stream.mapChunksEffect(guarded, step)
   }))

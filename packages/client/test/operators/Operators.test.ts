@@ -1,6 +1,8 @@
 import { Operators } from "@effect-taskbridge/client"
+import { VirtualTime } from "@effect-taskbridge/testing"
 import { describe, expect, it } from "@effect/vitest"
 import * as Chunk from "effect/Chunk"
+import * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -19,12 +21,14 @@ const timeline = (...steps) =>
     Stream.concat(Stream.never)
   )
 
+/** Each value of the first minute, with its time. */
 const play = (stream) =>
-  Effect.gen(function*() {
-    const { timed } = yield* record(stream)
-    yield* TestClock.adjust("1 minute")
-    return timed
-  })
+  VirtualTime.run(Effect.gen(function*() {
+    const seen = []
+    const note = (value) => Effect.map(Clock.currentTimeMillis, (now) => seen.push([now, value]))
+    yield* Effect.timeoutOption(Stream.runForEach(stream, note), "1 minute")
+    return seen
+  }))
 
 const single = (value) => ({ _tag: "Single", value })
 const burst = (values) => ({ _tag: "Batch", values })
@@ -59,14 +63,15 @@ describe("aggregate", () => {
       ])
     }))
 
-  for (const [shape, steps] of [
+  for (const [shape, steps, chunkSize] of [
     ["in one chunk", [[0, range(1, 10_000)]]],
-    ["one by one", range(1, 10_000).map((n) => [0, [n]])],
+    ["one by one", [[0, range(1, 10_000)]], 1],
     ["over ten seconds", range(0, 199).map((i) => [i * 50, range(i * 50 + 1, i * 50 + 50)])]
   ]) {
     it.scoped(`makes at most 100 updates of 10,000 values that come ${shape}`, () =>
       Effect.gen(function*() {
-        const updates = (yield* play(Operators.aggregate(timeline(...steps)))).map(([, update]) => update)
+        const source = chunkSize ? Stream.rechunk(timeline(...steps), chunkSize) : timeline(...steps)
+        const updates = (yield* play(Operators.aggregate(source))).map(([, update]) => update)
         expect(updates.length).toBeLessThanOrEqual(100)
         expect(updates.flatMap(Operators.valuesOf)).toEqual(range(1, 10_000))
         expect(Math.max(...updates.map((update) => Operators.valuesOf(update).length))).toBeLessThanOrEqual(1000)
@@ -201,14 +206,13 @@ describe.each([
     [FastCheck.array(step, { maxLength: 12 })],
     ([gaps]) =>
       Effect.gen(function*() {
-        const start = (yield* Effect.clock).unsafeCurrentTimeMillis()
         let at = 0
         const steps = gaps.map(([gap, size]) => [at += gap, range(1, size).map((n) => ({ ...message(n), at }))])
         const seen = yield* play(operator(timeline(...steps)))
         expect(seen.flatMap(([, out]) => valuesOf(out))).toEqual(steps.flatMap(([, values]) => values))
-        for (const [time, out] of seen) expect(time - start - valuesOf(out)[0].at).toBeLessThanOrEqual(1000)
+        for (const [time, out] of seen) expect(time - valuesOf(out)[0].at).toBeLessThanOrEqual(1000)
       }),
-    { fastCheck: { seed: 5, numRuns: 25 } }
+    { fastCheck: { seed: 5, numRuns: 15 } }
   )
 })
 

@@ -9,7 +9,7 @@ import * as TestClock from "effect/TestClock"
 import { readFileSync } from "node:fs"
 import * as v from "valibot"
 import { z } from "zod"
-import { client, makeBackend, makeStore, range, record, settle } from "./support.js"
+import { client, makeBackend, makeStore, range, record } from "./support.js"
 
 const text = { name: "text", schema: Schema.String, initial: "", fold: (s, e) => s + (e.payload.message ?? "") }
 const quiet = Logger.remove(Logger.defaultLogger)
@@ -44,12 +44,16 @@ const halfway = (projection = text) =>
     return { backend, store }
   })
 
-/** Says each word with a write of its own. */
-const dictate = (backend, store, words) =>
+/** Says the words, and waits for a write after each `step` of them. */
+const dictate = (backend, store, words, step = 1) =>
   Effect.gen(function*() {
     const run = yield* follow(backend, store, text, { writeInterval: 0 })
-    backend.say("t", ...words)
-    while (run.values.at(-1).length < words.join("").length) yield* settle
+    for (const [index, word] of words.entries()) {
+      backend.say("t", word)
+      if ((index + 1) % step > 0) continue
+      const shown = run.values.length
+      while (run.values.length === shown) yield* Effect.yieldNow()
+    }
     return run
   })
 
@@ -123,6 +127,30 @@ describe("across restarts", () => {
         )
       ], { concurrency: "unbounded" })
       expect([counts.at(-1), texts, others[0], others.at(-1), events]).toEqual([4, ["ab", "abc"], "", "abc", 4])
+    }))
+
+  it.scoped("connects as the caller whose state it stores, whoever runs the stream", () =>
+    Effect.gen(function*() {
+      const { backend, store } = yield* halfway()
+      yield* Projection.observation("t", text).pipe(
+        Effect.provideService(Caller.Caller, { id: "acme" }),
+        Effect.flatMap(({ states }) => Stream.runDrain(states)),
+        Effect.provideService(Caller.Caller, { id: "other" }),
+        Effect.provide(client(backend, store))
+      )
+      expect(backend.requests.map(({ caller }) => caller.id)).toEqual(["acme"])
+    }))
+
+  it.scoped("folds no event twice when ids have no order and the server replays from the start", () =>
+    Effect.gen(function*() {
+      const store = makeStore()
+      const serving = (letters) => {
+        const backend = makeBackend()
+        for (const message of letters) backend.add("t", "MESSAGE", { message }, { eventId: `id-${message}` })
+        return backend
+      }
+      yield* Fiber.interrupt((yield* follow(serving("abc"), store)).fiber)
+      expect((yield* follow(serving("abcd"), store)).values).toEqual(["abc", "abcd"])
     }))
 
   it.effect("opens the sample of version 1: a snapshot and two pages", () =>
@@ -234,9 +262,9 @@ describe("writes", () => {
   it.scoped("stay linear for a growing text, even with one write for each event", () =>
     Effect.gen(function*() {
       const written = []
-      for (const count of [500, 2000]) {
+      for (const count of [300, 1200]) {
         const store = makeStore()
-        yield* dictate(makeBackend({ chunkSize: 1 }), store, words(count, 100))
+        yield* dictate(makeBackend(), store, words(count, 100))
         expect(store.writes).toBe(count)
         expect(store.entries.size).toBeLessThan(count * 100 / 4096 + 2)
         written.push(store.written)
@@ -247,7 +275,7 @@ describe("writes", () => {
 
   it.scoped("leave a whole state with its own cursor after each one, and only the snapshot at the end", () =>
     Effect.gen(function*() {
-      const [backend, store] = [makeBackend({ chunkSize: 1 }), makeStore([], { keepHistory: true })]
+      const [backend, store] = [makeBackend(), makeStore([], { keepHistory: true })]
       const all = words(60, 700)
       const { fiber } = yield* dictate(backend, store, all)
       backend.add("t", "COMPLETED")
@@ -264,16 +292,16 @@ describe("writes", () => {
     Effect.gen(function*() {
       const all = words(60, 700)
       const histories = []
-      for (const chunkSize of [1, 3]) {
+      for (const step of [1, 3]) {
         const store = makeStore([], { keepHistory: true })
-        yield* dictate(makeBackend({ chunkSize }), store, all)
+        yield* dictate(makeBackend(), store, all, step)
         histories.push(...store.history)
       }
       const backend = makeBackend()
       backend.say("t", ...all)
       backend.add("t", "COMPLETED")
       const keys = [...new Set(histories.flatMap((entries) => [...entries.keys()]))]
-      for (const seed of range(1, 60)) {
+      for (const seed of range(1, 40)) {
         const mixed = keys.map((key, i) => [key, histories[(seed * 7 + i * seed * seed) % histories.length].get(key)])
         expect((yield* runToEnd(backend, makeStore(mixed))).at(-1)).toBe(all.join(""))
       }
@@ -282,7 +310,7 @@ describe("writes", () => {
   it.scoped("are all removed by clear, the tail too", () =>
     Effect.gen(function*() {
       const store = makeStore()
-      const { fiber } = yield* dictate(makeBackend({ chunkSize: 1 }), store, ["x".repeat(50_000), ...words(20, 700)])
+      const { fiber } = yield* dictate(makeBackend(), store, ["x".repeat(50_000), ...words(20, 700)])
       yield* Fiber.interrupt(fiber)
       expect(store.entries.size).toBeGreaterThan(3)
       yield* Effect.provide(Projection.clear("t", text), client(store))

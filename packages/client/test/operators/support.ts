@@ -22,19 +22,13 @@ export const range = (from, to) => Array.from({ length: to - from + 1 }, (_, i) 
 /** Lets the other fibers run until they wait, without moving the clock. */
 export const settle = TestClock.adjust(0)
 
-/** Runs a stream in the background, and notes each value and its time. */
+/** Runs a stream in the background, and notes each value. */
 export const record = (stream) =>
   Effect.gen(function*() {
-    const clock = yield* Effect.clock
     const values = []
-    const timed = []
-    const fiber = yield* Effect.forkScoped(Stream.runForEach(stream, (value) =>
-      Effect.sync(() => {
-        values.push(value)
-        timed.push([clock.unsafeCurrentTimeMillis(), value])
-      })))
+    const fiber = yield* Effect.forkScoped(Stream.runForEach(stream, (value) => Effect.sync(() => values.push(value))))
     yield* settle
-    return { values, timed, fiber }
+    return { values, fiber }
   })
 
 /** Logs that grow while they are followed, behind a transport that counts what it is asked for and what it sends. */
@@ -62,7 +56,7 @@ export const makeBackend = ({ chunkSize = Infinity } = {}) => {
           const error = backend.refuse(request)
           if (error) return Stream.fail(error)
           const { frames, grown } = logOf(request.taskId)
-          let next = Number(request.lastEventId ?? 0)
+          let next = Number(request.lastEventId) || 0
           const read = Effect.suspend(() => {
             if (next >= frames.length) return Effect.andThen(grown.close, Effect.andThen(grown.await, read))
             const chunk = frames.slice(next, next + chunkSize)

@@ -66,6 +66,14 @@ export const batch = <A>(size: number, shortest: number, longest: number): Polic
   }
 }
 
+/** Holds nothing back. What has piled up behind a slow consumer goes out as one chunk. */
+export const atOnce = <A>(): Policy<A, A> => ({
+  capacity: 256,
+  patience: 0,
+  due: () => -Infinity,
+  release: (held) => held.splice(0)
+})
+
 const isProgress = (event: TaskEvent.TaskEvent): boolean =>
   event._tag === "TaskProgress" && Option.isSome(TaskEvent.progress(event))
 
