@@ -1,0 +1,22 @@
+import type { Bench } from "../harness/Bench.js"
+import type { Child } from "../harness/child.js"
+import type * as Program from "../programs/reader.js"
+import type * as Bare from "./bare.js"
+import type * as Ours from "./ours.js"
+import type * as Peers from "./peers.js"
+import type { Reader } from "./Reader.js"
+
+type Readers<Module> = { [Name in keyof Module]: Module[Name] extends Reader ? Name : never }[keyof Module] & string
+
+/** A module of this folder and one of its readers. */
+export type Contestant =
+  | `ours.${Readers<typeof Ours>}`
+  | `bare.${Readers<typeof Bare>}`
+  | `peers.${Readers<typeof Peers>}`
+
+/** Starts a process that runs this contestant and no other. */
+export const enter = async (bench: Bench, name: Contestant, label: string = name): Promise<Child<typeof Program>> => {
+  const child = bench.child<typeof Program>("reader", name.startsWith("ours.") ? label : undefined)
+  await child.call("load", name)
+  return child
+}

@@ -1,0 +1,14 @@
+import type { Group } from "../harness/Bench.js"
+import { idle, idleMux } from "./idle.js"
+import { latency } from "./latency.js"
+import { poll, sse, ws } from "./throughput.js"
+
+/** Every group by its name on the command line, in the order of a full run. */
+export const groups: ReadonlyMap<string, Group> = new Map(Object.entries({
+  ws,
+  sse,
+  poll,
+  latency,
+  idle,
+  "idle-mux": idleMux
+}))

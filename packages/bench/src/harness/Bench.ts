@@ -1,0 +1,72 @@
+import { join } from "node:path"
+import { fileURLToPath } from "node:url"
+import type * as ByteServer from "../programs/byteServer.js"
+import { type Child, startChild } from "./child.js"
+import type { Row } from "./row.js"
+
+/** The root of the repository. */
+export const root: string = fileURLToPath(new URL("../../../..", import.meta.url))
+
+export interface Settings {
+  readonly scale: number
+  readonly rounds: number
+  readonly profile: boolean
+}
+
+/** Rows that are measured together, and can be run alone by name. */
+export type Group = (bench: Bench) => Promise<ReadonlyArray<Row>>
+
+/** What one group works with. Closing it ends all that the group has started. */
+export class Bench {
+  private readonly finalizers: Array<() => unknown> = []
+
+  constructor(private readonly group: string, readonly settings: Settings) {}
+
+  /** A count or a time at this run's scale. */
+  scaled(full: number, least = 2): number {
+    return Math.max(least, Math.round(full * this.settings.scale))
+  }
+
+  defer(finalizer: () => unknown): void {
+    this.finalizers.push(finalizer)
+  }
+
+  /** Starts a module of `programs/`. Those that run our code give a `profileName`. */
+  child<Module>(program: string, profileName?: string): Child<Module> {
+    const profiled = this.settings.profile && profileName !== undefined
+    const child = startChild<Module>(
+      program,
+      profiled ? join(root, ".cache/profiles", `${this.group}-${profileName}.cpuprofile`) : undefined
+    )
+    this.defer(child.stop)
+    return child
+  }
+
+  async byteServer(): Promise<Child<typeof ByteServer> & { readonly url: string }> {
+    const child = this.child<typeof ByteServer>("byteServer")
+    return { ...child, url: await child.call("listen") }
+  }
+
+  /**
+   * Runs the contestants one after the other, round by round, and gives each one's results without the warm-up round.
+   * Each round starts one place further on, so that nobody always follows the same neighbour.
+   */
+  async takeTurns<Name extends string, A>(
+    contestants: Record<Name, () => Promise<A>>
+  ): Promise<Record<Name, Array<A>>> {
+    const names = Object.keys(contestants) as Array<Name>
+    const results = Object.fromEntries(names.map((name) => [name, [] as Array<A>])) as Record<Name, Array<A>>
+    for (let round = 0; round <= this.settings.rounds; round++) {
+      for (let turn = 0; turn < names.length; turn++) {
+        const name = names[(round + turn) % names.length]!
+        const result = await contestants[name]()
+        if (round > 0) results[name].push(result)
+      }
+    }
+    return results
+  }
+
+  async close(): Promise<void> {
+    for (const finalizer of this.finalizers.splice(0).reverse()) await finalizer()
+  }
+}

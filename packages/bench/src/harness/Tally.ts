@@ -1,0 +1,30 @@
+/** As much of an event as the benchmarks read. */
+export interface Event {
+  readonly type: string
+  readonly payload: unknown
+}
+
+export const isLast = (event: Event): boolean => event.type === "TASK_COMPLETED"
+
+/** Checks one observation: messages that begin with 1 to `count`, each once and in order, then the completion. */
+export class Tally {
+  seen = 0
+  private completed = false
+
+  constructor(private readonly count: number) {}
+
+  see(event: Event): void {
+    if (this.completed) throw new Error(`${event.type} came after the completion`)
+    if (event.type !== "TASK_MESSAGE") {
+      this.completed = isLast(event)
+      return
+    }
+    const number = parseInt((event.payload as { readonly message: string }).message)
+    if (number !== ++this.seen) throw new Error(`Message ${number} came in place of ${this.seen}`)
+  }
+
+  finish(): void {
+    if (this.seen !== this.count) throw new Error(`${this.seen} of ${this.count} messages came`)
+    if (!this.completed) throw new Error("The completion did not come")
+  }
+}
