@@ -63,6 +63,7 @@ export const run = (args: ReadonlyArray<string>): Effect.Effect<void, Stop, CliA
       )
     }
     const wrong = (problem: string) => usage(`${problem} See taskbridge ${command ? `${name} ` : ""}--help.`)
+    if (args.includes("--wizard")) return yield* wrong("There is no flag --wizard.")
     const ordered = command
       ? [name, ...yield* Effect.mapError(normalize(Command.getUsage(command), rest), wrong)]
       : args

@@ -12,12 +12,13 @@ import { jsonLines } from "./terminal/text.js"
 import { layerAuth } from "./token.js"
 import { describeTrouble } from "./watch/describe.js"
 
-const layerTrouble = Diagnostics.layer((notice) =>
-  Effect.sync(() => {
+// A synchronous listener keeps its lines in order with those of the events.
+const layerTrouble = Layer.succeed(Diagnostics.Diagnostics, {
+  report: (notice) => {
     const trouble = describeTrouble(notice)
     if (trouble !== undefined) screen.note(notice.taskId === undefined ? trouble : `${notice.taskId}: ${trouble}`)
-  })
-)
+  }
+})
 
 /** Runs `work` until it ends or a signal comes. Retries and fallbacks show on standard error. */
 export const withClient = <A>(

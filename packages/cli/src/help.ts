@@ -23,7 +23,9 @@ const paragraphsOf = (doc: HelpDoc): Array<string> =>
 /** The library puts a paragraph on the value's type before each description. */
 const rowsOf = (doc: HelpDoc): Array<Row> =>
   blocksOf(doc).flatMap((block) => block._tag === "DescriptionList" ? block.definitions : [])
-    .map(([term, meaning]) => [textOf(term).replaceAll(" | ", "|"), paragraphsOf(meaning)[1] ?? ""])
+    .map((
+      [term, meaning]
+    ) => [textOf(term).replaceAll(" | ", "|").replace(" 1+", "..."), paragraphsOf(meaning)[1] ?? ""])
 
 const table = (rows: ReadonlyArray<Row>): string => {
   const indent = Math.max(...rows.map(([term]) => term.length)) + 4

@@ -1,15 +1,19 @@
 /** The process: runs the command line, and turns its outcome into an exit code. */
 import * as NodeFileSystem from "@effect/platform-node/NodeFileSystem"
 import * as NodePath from "@effect/platform-node/NodePath"
-import * as NodeTerminal from "@effect/platform-node/NodeTerminal"
+import { Terminal } from "@effect/platform/Terminal"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
 import * as Logger from "effect/Logger"
 import { run } from "./app.js"
 import { ExitCode } from "./Stop.js"
 import { screen } from "./terminal/screen.js"
 
 const logger = Logger.map(Logger.logfmtLogger, (line) => screen.note(line))
+
+// `@effect/cli` wants a Terminal for its wizard, which is not offered. The real one would open standard input.
+const noTerminal = Layer.mock(Terminal, {})
 
 const code = await run(process.argv.slice(2)).pipe(
   Effect.as(ExitCode.completed),
@@ -26,7 +30,7 @@ const code = await run(process.argv.slice(2)).pipe(
       return ExitCode.unreachable
     })
   ),
-  Effect.provide([NodeFileSystem.layer, NodePath.layer, NodeTerminal.layer]),
+  Effect.provide([NodeFileSystem.layer, NodePath.layer, noTerminal]),
   Effect.provide(Logger.replace(Logger.defaultLogger, logger)),
   Effect.runPromise
 )

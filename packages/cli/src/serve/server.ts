@@ -18,18 +18,32 @@ export interface Serve {
   readonly port: number | undefined
   readonly token: Redacted.Redacted | undefined
   readonly taskFiles: ReadonlyArray<string>
+  readonly redis: string | undefined
   readonly origins: ReadonlyArray<string>
   readonly shutdownGrace: Duration.Duration | undefined
 }
 
+/** BullMQ and the Redis client are loaded only for this. No message quotes the URL, which may hold a password. */
+const layerRedis = (url: string): Layer.Layer<never, Stop> =>
+  /^rediss?:\/\/[^/]/.test(url) && URL.canParse(url)
+    ? Effect.promise(() => import("@effect-taskbridge/redis")).pipe(
+      Effect.map(({ RedisBackend }) => RedisBackend.layer({ url })),
+      Layer.unwrapEffect,
+      Layer.mapError(({ message }) => new Stop({ code: ExitCode.unreachable, message: `--redis: ${message}` }))
+    )
+    : Layer.fail(usage("--redis: give a URL such as redis://127.0.0.1:6379, or rediss:// for TLS."))
+
 /** Listens until a signal comes, then lets running tasks finish. */
-export const runServer = ({ taskFiles, token, ...options }: Serve): Effect.Effect<void, Stop> =>
+export const runServer = ({ redis, taskFiles, token, ...options }: Serve): Effect.Effect<void, Stop> =>
   Effect.gen(function*() {
     const files = yield* Effect.forEach(taskFiles, loadTaskFile)
     const tasks = files.length === 0 ? sampleTasks : [...new Set(files.flatMap((file) => file.tasks))]
-    const authenticator = yield* Layer.build(token ? Authenticator.layerToken(token) : Authenticator.layerAnonymous)
-    // The authenticator comes last, so that no module can undo the token that allowed this host.
-    const services = Context.merge(Context.mergeAll(...files.map((file) => file.services)), authenticator)
+    const own = yield* Layer.build(Layer.merge(
+      token ? Authenticator.layerToken(token) : Authenticator.layerAnonymous,
+      redis === undefined ? Layer.empty : layerRedis(redis)
+    ))
+    // The command line's services come last, so that no module can undo the token that allowed this host.
+    const services = Context.merge(Context.mergeAll(...files.map((file) => file.services)), own)
 
     const { url } = yield* NodeTaskServer.make({ ...options, tasks }).pipe(
       Effect.provide(services),

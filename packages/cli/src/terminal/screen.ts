@@ -5,11 +5,13 @@
 import * as Effect from "effect/Effect"
 import { constVoid } from "effect/Function"
 import { createInterface, type Interface } from "node:readline"
+import { isatty } from "node:tty"
 import type { Stop } from "../Stop.js"
 import { oneLine } from "./text.js"
 import { writeLines } from "./write.js"
 
-const { stderr, stdin, stdout } = process
+// Standard input is opened only for a prompt. Opening it makes it non-blocking for every process that shares it.
+const { stderr, stdout } = process
 const redrawMillis = 50
 
 /** A terminal that does not wrap cuts a long line, so each status takes one row whatever its characters' widths. */
@@ -33,7 +35,7 @@ class Screen {
 
   /** Whether a person can be asked. */
   get canAsk(): boolean {
-    return this.isLive && stdin.isTTY === true
+    return this.isLive && isatty(0)
   }
 
   /** Writes whole lines, which the caller has made safe, to standard output. It ends when they are written. */
@@ -76,7 +78,7 @@ class Screen {
   ask(question: string): Effect.Effect<string | undefined> {
     const open = Effect.sync(() => {
       this.erase()
-      const prompt = this.prompt = createInterface({ input: stdin, output: stdout, prompt: oneLine(question) })
+      const prompt = this.prompt = createInterface({ input: process.stdin, output: stdout, prompt: oneLine(question) })
       // While it reads, the terminal makes no signal of Ctrl-C.
       prompt.on("SIGINT", () => process.emit("SIGINT", "SIGINT"))
       this.draw()

@@ -1,5 +1,5 @@
 /** Follows tasks to their ends. */
-import { TaskBridge, type TaskBridgeError, TaskEvent } from "@effect-taskbridge/client"
+import { Diagnostics, TaskBridge, type TaskBridgeError, TaskEvent } from "@effect-taskbridge/client"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as FiberHandle from "effect/FiberHandle"
@@ -37,10 +37,11 @@ const followTask = (watch: Watch, label: string, taskId: string) =>
   Effect.scoped(Effect.gen(function*() {
     const bridge = yield* TaskBridge.TaskBridge
     const link = { transports: watch.observing.transports, liveness: watch.observing.liveness }
-    const { events, state } = yield* bridge.observation(taskId, { ...link, lastEventId: watch.lastEventId })
     const view = watch.json ? jsonView(taskId) : screen.isLive ? liveView(label) : plainView(label)
     yield* Effect.addFinalizer(() => Effect.sync(view.close))
-    yield* Effect.forkScoped(Stream.runForEach(state.changes, (next) => Effect.sync(() => view.onState(next))))
+    const events = bridge.observe(taskId, { ...link, lastEventId: watch.lastEventId }).pipe(
+      Stream.provideService(Diagnostics.Diagnostics, view)
+    )
     const question = yield* FiberHandle.make()
 
     /** The last event but for messages, which do not end a suspension. */

@@ -3,9 +3,10 @@ import { RetryPolicy, type Transport } from "@effect-taskbridge/client"
 import { NodeCheckpointStore } from "@effect-taskbridge/node"
 import * as Options from "@effect/cli/Options"
 import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { flag, optional, seconds } from "../flags.js"
-import { fromObservation, type Stop } from "../Stop.js"
+import { fromObservation, type Stop, usage } from "../Stop.js"
 
 /** How tasks are observed. */
 export interface Observing {
@@ -13,6 +14,7 @@ export interface Observing {
   readonly checkpointDir: string | undefined
   readonly liveness: Duration.Duration | undefined
   readonly giveUpAfter: Duration.Duration | undefined
+  readonly record: string | undefined
 }
 
 /** The flags. Each is `undefined` when it is not given. */
@@ -24,12 +26,22 @@ export const observing: Options.Options<Observing> = Options.all({
   ),
   checkpointDir: optional(flag("checkpoint-dir", "DIR", "Keep the place in this folder, and resume from it.")),
   liveness: seconds("liveness", 0.001, "A link that is silent for this long is dead. Default: 60."),
-  giveUpAfter: seconds("give-up-after", 0, "Exit with 4 once retries have failed for this long. Default: never.")
+  giveUpAfter: seconds("give-up-after", 0, "Exit with 4 once retries have failed for this long. Default: never."),
+  record: optional(flag("record", "FILE", "Save the run's frames, failures and timing, for replay in a test."))
 })
 
+/** The test kit is loaded only for this. */
+const layerRecord = (path: string): Layer.Layer<never, Stop> =>
+  Effect.promise(() => import("@effect-taskbridge/testing/node")).pipe(
+    Effect.map(({ RecordingFile }) => RecordingFile.layerRecord(path)),
+    Layer.unwrapEffect,
+    Layer.mapError((error) => usage(error.message))
+  )
+
 /** What the client needs for these flags. */
-export const layerObserving = ({ checkpointDir, giveUpAfter }: Observing): Layer.Layer<never, Stop> =>
+export const layerObserving = ({ checkpointDir, giveUpAfter, record }: Observing): Layer.Layer<never, Stop> =>
   Layer.mergeAll(
+    record === undefined ? Layer.empty : layerRecord(record),
     checkpointDir === undefined
       ? Layer.empty
       : Layer.mapError(NodeCheckpointStore.layerFileSystem(checkpointDir), fromObservation),

@@ -1,5 +1,5 @@
 /** The three ways to show one task: JSON lines, plain lines, and lines above a live progress bar. */
-import { type ConnectionState, TaskEvent } from "@effect-taskbridge/client"
+import { type Diagnostics, TaskEvent } from "@effect-taskbridge/client"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type { Stop } from "../Stop.js"
@@ -11,7 +11,7 @@ import { describeEvent, describeProgress } from "./describe.js"
 export interface View {
   /** Ends when the events are written, and so may be checkpointed. */
   readonly show: (events: ReadonlyArray<TaskEvent.TaskEvent>) => Effect.Effect<void, Stop>
-  readonly onState: (state: ConnectionState) => void
+  readonly report: (notice: Diagnostics.Notice) => void
   readonly close: () => void
 }
 
@@ -23,12 +23,12 @@ const printTexts = (label: string, texts: ReadonlyArray<string>): Effect.Effect<
 
 /** Wire envelopes. A link that simply works is not mentioned. */
 export const jsonView = (taskId: string): View => {
-  let attempts = 0
+  let troubled = false
   return {
     show: (events) => screen.print(jsonLines(events.map(TaskEvent.toEnvelope))),
-    onState: (state) => {
-      if (state._tag === "Opening") attempts++
-      if (state._tag === "Connected" && attempts > 1) screen.note(`${taskId}: Connected over ${state.transport}.`)
+    report: (notice) => {
+      if (notice._tag === "AttemptFailed") troubled = true
+      if (notice._tag === "Connected" && troubled) screen.note(`${taskId}: Connected over ${notice.transport}.`)
     },
     close: () => {}
   }
@@ -47,13 +47,10 @@ export const plainView = (label: string): View => {
           return isNews(event, text) ? [previous = text] : []
         })
       ),
-    onState: (state) => state._tag === "Connected" && screen.note(`${label}Connected over ${state.transport}.`),
+    report: (notice) => notice._tag === "Connected" && screen.note(`${label}Connected over ${notice.transport}.`),
     close: () => {}
   }
 }
-
-const describeLink = (state: ConnectionState): string =>
-  state._tag === "Connected" ? state.transport : "transport" in state ? `${state.transport}?` : "retrying"
 
 /** For a terminal: progress and the transport stay on a status line, whose last state is left behind at the end. */
 export const liveView = (label: string): View => {
@@ -61,7 +58,6 @@ export const liveView = (label: string): View => {
   let link = "connecting"
   const status = () => `(${link}) ${describeProgress(progress)}`
   const update = () => screen.setStatus(label, label + status())
-  const close = () => screen.setStatus(label, undefined)
   return {
     show: (events) =>
       Effect.suspend(() => {
@@ -76,11 +72,11 @@ export const liveView = (label: string): View => {
         update()
         return printTexts(label, texts)
       }),
-    onState: (state) => {
-      if (state._tag === "Idle" || state._tag === "Closed") return
-      link = describeLink(state)
+    report: (notice) => {
+      if (notice._tag === "Connected") link = notice.transport
+      else if (notice._tag === "AttemptFailed") link = "reconnecting"
       update()
     },
-    close
+    close: () => screen.setStatus(label, undefined)
   }
 }

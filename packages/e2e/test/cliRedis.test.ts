@@ -1,0 +1,17 @@
+import { afterAll, expect, it } from "vitest"
+import { launch, taskbridge } from "../../cli/test/support/cli.js"
+import { api } from "../../cli/test/support/server.js"
+import { startRedis } from "./support/redis.js"
+
+const redis = await startRedis()
+afterAll(redis.stop)
+
+it("a task that one serve --redis node started is watched through another, and both shut down", async () => {
+  const nodes = [1, 2].map(() => launch(["serve", "--port", "0", "--redis", redis.url]))
+  const [first, second] = await Promise.all(nodes.map(async (node) => (await node.until(/Listening on (.*)\n/))[1]))
+  const taskId = await api(first).start("demo.count", { n: 3 })
+  const { code, stdout } = await taskbridge(["watch", taskId, "--url", second, "--transport", "mux"])
+  expect(stdout).toContain("3 of 3\nCompleted")
+  for (const node of nodes) node.child.kill("SIGTERM")
+  expect([code, (await nodes[0].ended).code, (await nodes[1].ended).code]).toEqual([0, 0, 0])
+})
