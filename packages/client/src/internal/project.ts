@@ -40,12 +40,13 @@ interface Start<S> {
 
 /** With this many events unwritten, the stream waits for the store. */
 const mostUnwritten = 10_000
+const rememberedIds = 256
 
 /** The client knows a repeat by its order or within one run. These ids cover the rest: no order, an earlier run. */
-const withIds = (recentIds: ReadonlyArray<string>, events: ReadonlyArray<TaskEvent.TaskEvent>): ReadonlyArray<string> =>
-  [...recentIds, ...events.slice(-256).map((event) => event.eventId).filter((id) => !EventId.isNumeric(id))].slice(
-    -256
-  )
+const withIds = (recentIds: ReadonlyArray<string>, events: ReadonlyArray<TaskEvent.TaskEvent>): Array<string> => {
+  const ids = events.slice(-rememberedIds).map((event) => event.eventId)
+  return [...recentIds, ...ids.filter((id) => !EventId.isNumeric(id))].slice(-rememberedIds)
+}
 
 export const restore = <S>(
   journal: Journal.Journal,
