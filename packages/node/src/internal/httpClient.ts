@@ -14,7 +14,7 @@ const toResponse = (answer: Http.IncomingMessage): Response => {
   const body = [204, 205, 304].includes(status) ? null : Readable.toWeb(answer) as ReadableStream
   return new Response(body, {
     status,
-    headers: Object.entries(answer.headers).map(([name, value]) => [name, String(value)])
+    headers: Object.entries(answer.headers).map(([name, value]): [string, string] => [name, String(value)])
   })
 }
 
