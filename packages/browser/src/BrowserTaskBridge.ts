@@ -7,7 +7,8 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as BrowserWebSocket from "./BrowserWebSocket.js"
-import { withDefaultGate } from "./internal/defaultGate.js"
+import { withDefaults } from "./internal/defaults.js"
+import { sharedHolds } from "./internal/heldRequests.js"
 import { page } from "./internal/page.js"
 import { orProvided } from "./internal/provided.js"
 
@@ -16,8 +17,8 @@ export interface Options extends TaskBridge.Options, BrowserWebSocket.Options, R
   /** The server. One that begins with `/`, `./` or `../` is relative to the page. */
   readonly baseUrl: string
   /**
-   * How many SSE links and waiting polls may be open. Further tasks poll without waiting. Over HTTP/2 it can be
-   * `Infinity`. Default: 4, which leaves two of a browser's six HTTP/1.1 connections to commands and the page.
+   * How many SSE links and waiting polls may be open, in all tabs together. Further tasks poll without waiting.
+   * Default: 4, which leaves two of a browser's six HTTP/1.1 connections free. Over HTTP/2 it can be `Infinity`.
    */
   readonly maxHeldRequests?: number | undefined
 }
@@ -51,12 +52,16 @@ const requestInit = ({ credentials }: Options): Layer.Layer<FetchHttpClient.Requ
  */
 export const layer = (options: Options): Layer.Layer<TaskBridge.TaskBridge, TaskBridgeError.InputError> =>
   Layer.suspend(() => {
-    const { baseUrl, maxHeldRequests = 4 } = options
+    const { maxHeldRequests = 4 } = options
+    const baseUrl = absolute(options.baseUrl)
     return Layer.scoped(
       TaskBridge.TaskBridge,
-      Effect.flatMap(TaskBridge.TaskBridge, (bridge) => withDefaultGate(bridge, options))
+      Effect.flatMap(
+        TaskBridge.TaskBridge,
+        (bridge) => withDefaults(bridge, options, sharedHolds(baseUrl, maxHeldRequests))
+      )
     ).pipe(
-      Layer.provide(TaskBridge.layer({ ...options, baseUrl: absolute(baseUrl), maxHeldRequests })),
+      Layer.provide(TaskBridge.layer({ ...options, baseUrl, maxHeldRequests })),
       Layer.provide([
         requestInit(options),
         orProvided(HttpClient.HttpClient, Layer.fresh(FetchHttpClient.layer)),

@@ -1,6 +1,8 @@
 // Version 1 of the database: the store `entries` has `{ text, savedAt }` under `[slot, key]`, indexed by `savedAt`.
-import { isVisible } from "./page.js"
+import { listen } from "./page.js"
 import type { Listing, Place, Shelf } from "./shelf.js"
+
+type Work<A> = (store: IDBObjectStore) => { readonly result: A }
 
 const entries = "entries"
 const openMillis = 30_000
@@ -26,24 +28,24 @@ const open = (name: string): Promise<IDBDatabase> =>
   })
 
 /** A request's success promises nothing: only a transaction that completes has been stored. */
-const transact = <A>(database: IDBDatabase, mode: IDBTransactionMode, work: Work<A>): Promise<A> =>
+const transact = <A>(database: IDBDatabase, mode: IDBTransactionMode, work: Work<A>, hurry: boolean): Promise<A> =>
   new Promise((resolve, reject) => {
     const transaction = database.transaction(entries, mode)
     const request = work(transaction.objectStore(entries))
     transaction.oncomplete = () => resolve(request.result)
     transaction.onabort = () => reject(transaction.error ?? new Error("the transaction was aborted"))
-    // A page that is closing will not be there for the automatic commit.
-    if (mode === "readwrite" && !isVisible()) transaction.commit?.()
+    if (mode === "readwrite" && hurry) transaction.commit?.()
   })
-
-type Work<A> = (store: IDBObjectStore) => { readonly result: A }
 
 /** What browsers throw for a connection that they have closed, or whose process they have lost. */
 const lostConnection = ["InvalidStateError", "UnknownError"]
 
 export const indexedDbShelf = (name: string): Shelf => {
   let connection: Promise<IDBDatabase> | undefined
-  const close = () => {
+  // A page that is closing will not be there for a transaction's automatic commit.
+  let isLeaving = false
+  const stopListening = listen(["pagehide"], () => isLeaving = true)
+  const disconnect = () => {
     connection?.then((database) => database.close(), () => {})
     connection = undefined
   }
@@ -51,9 +53,9 @@ export const indexedDbShelf = (name: string): Shelf => {
   const use = async <A>(mode: IDBTransactionMode, work: Work<A>, isRetry = false): Promise<A> => {
     const used = connection ??= open(name)
     try {
-      return await transact(await used, mode, work)
+      return await transact(await used, mode, work, isLeaving)
     } catch (error) {
-      if (connection === used) close()
+      if (connection === used) disconnect()
       if (isRetry || !lostConnection.includes((error as Error).name)) throw error
       return use(mode, work, true)
     }
@@ -75,6 +77,9 @@ export const indexedDbShelf = (name: string): Shelf => {
         }
         return { result }
       }),
-    close
+    close: () => {
+      stopListening()
+      disconnect()
+    }
   }
 }

@@ -62,7 +62,7 @@ const makeClaim = (store: string): Claim => {
   }
 
   let claimed: Promise<string> | undefined
-  return (key, list) =>
+  const claim: Claim = (key, list) =>
     claimed ??= choose(key, list).then((chosen) => {
       slot = chosen
       note("open")
@@ -71,6 +71,9 @@ const makeClaim = (store: string): Claim => {
       claimed = undefined
       throw error
     })
+  // A slot that the tab already has is locked at once, before another tab takes it for a closed tab's.
+  if (slot) claim("", async () => []).catch(() => {})
+  return claim
 }
 
 /** One claim for each store and page, however often its Layer is built and however many bundles hold this code. */
