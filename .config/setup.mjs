@@ -15,3 +15,4 @@ if (modified("node_modules/.package-lock.json") < modified("package-lock.json"))
   run("npm", ["ci", "--include=dev", "--ignore-scripts"], { shell: process.platform === "win32" })
 }
 run(process.execPath, ["node_modules/typescript/bin/tsc", "-b", "tsconfig.build.json"])
+run(process.execPath, ["packages/promise/bundle.mjs"])

@@ -1,0 +1,145 @@
+import type { Suspension, TaskEvent } from "./events.js"
+import type { ExternalStore, ExternalStoreOptions, Fold } from "./externalStore.js"
+import type { ClientOptions, ConnectionState, Decoder, LinkOptions } from "./options.js"
+
+type JsonObject = Readonly<Record<string, unknown>>
+
+/** An abort ends the call with the signal's `reason`. It never cancels the task. */
+export interface CallOptions {
+  readonly signal?: AbortSignal | undefined
+}
+
+/** A task to start. */
+export interface StartRequest {
+  readonly taskType: string
+  readonly input?: JsonObject | undefined
+  readonly metadata?: JsonObject | undefined
+  /** `File`s, or `Blob`s. */
+  readonly attachments?: ReadonlyArray<Blob> | undefined
+  /** Starts with the same id give the same task. Default: a random one. */
+  readonly clientRequestId?: string | undefined
+}
+
+/** The answer to a start. */
+export interface StartResponse {
+  readonly taskId: string
+  readonly status: "ACCEPTED" | "RUNNING" | "COMPLETED" | "FAILED" | "CANCELLED"
+  readonly clientRequestId: string
+  /** An earlier request with this id made the task. */
+  readonly deduplicated: boolean
+}
+
+/** The answer to a suspension. */
+export interface Answer {
+  /** One of the suspension's `allowedActions`. */
+  readonly actionType: string
+  readonly payload?: JsonObject | undefined
+  readonly metadata?: JsonObject | undefined
+  /** Actions with the same id count once. Default: a random one. */
+  readonly clientActionId?: string | undefined
+}
+
+/** What the server made of an action. One that comes too late is a status, not an error. */
+export interface ActionResponse {
+  readonly taskId: string
+  readonly suspendId: string
+  readonly clientActionId: string
+  readonly status: "ACCEPTED" | "DEDUPLICATED" | "REJECTED_ALREADY_RESOLVED" | "REJECTED_EXPIRED"
+}
+
+/** The answer to a cancel. */
+export interface CancelResponse {
+  readonly taskId: string
+  readonly status: "CANCELLATION_REQUESTED" | "ALREADY_TERMINAL"
+}
+
+/** Where to begin. Without these, at the checkpoint. */
+export interface ResumeOptions extends LinkOptions, CallOptions {
+  /** Start strictly after this event, whatever is stored. */
+  readonly lastEventId?: string | undefined
+  /** Start at the oldest event, whatever is stored. */
+  readonly fromBeginning?: boolean | undefined
+}
+
+/** The options of `observe`. */
+export interface ObserveOptions extends ResumeOptions {
+  /**
+   * - `auto` (default): an event is finished when the loop asks for the next.
+   * - `manual`: it is finished on `client.commit`. Use this when something reads ahead of your work.
+   * - `none`: the store is neither read nor written.
+   */
+  readonly checkpoint?: "auto" | "manual" | "none" | undefined
+  /** Gets the state of the link, and then each change. What it throws is ignored. */
+  readonly onConnection?: ((state: ConnectionState) => void) | undefined
+}
+
+/** The options of `run` and `result`. What a handler throws ends the call. */
+export interface ResultOptions<A> extends ResumeOptions {
+  readonly checkpoint?: "auto" | "none" | undefined
+  /** Checks the result. Without it the result is `unknown`. */
+  readonly schema?: Decoder<A> | undefined
+  /** Is awaited for each event, in order, before the checkpoint passes it. */
+  readonly onEvent?: ((event: TaskEvent) => unknown) | undefined
+  /** Gives the answer, or nothing to leave it to someone else. The signal aborts when the task moves on without it. */
+  readonly onSuspension?:
+    | ((
+      suspension: Suspension,
+      context: { readonly signal: AbortSignal }
+    ) => Answer | void | PromiseLike<Answer | void>)
+    | undefined
+}
+
+/** A client for one server. Its functions need no `this`. */
+export interface Client {
+  /** Starts a task. Retries carry the same id, so a lost answer never makes a second task. */
+  readonly start: (request: StartRequest, options?: CallOptions) => Promise<StartResponse>
+  /**
+   * The task's events, each once and in order, up to and including the terminal one. Each loop resumes from the
+   * checkpoint, which never passes an event whose loop body has not finished. Leaving the loop closes the link.
+   */
+  readonly observe: (taskId: string, options?: ObserveOptions) => AsyncIterable<TaskEvent>
+  /** With `checkpoint: "manual"`: says that this event and all before it are finished. */
+  readonly commit: (event: TaskEvent) => Promise<void>
+  /** Answers a suspension. */
+  readonly submitAction: (
+    taskId: string,
+    action: Answer & { readonly suspendId: string },
+    options?: CallOptions
+  ) => Promise<ActionResponse>
+  /** Asks the server to stop the task. */
+  readonly cancel: (
+    taskId: string,
+    options?: CallOptions & { readonly reason?: string | undefined }
+  ) => Promise<CancelResponse>
+  /** Follows a task to its end and gives its result. */
+  readonly result: <A = unknown>(taskId: string, options?: ResultOptions<A>) => Promise<A>
+  /** `start`, then `result`. */
+  readonly run: <A = unknown>(request: StartRequest, options?: ResultOptions<A>) => Promise<A>
+  /** Clears the checkpoint of a task that you will not observe again. */
+  readonly forget: (taskId: string) => Promise<void>
+  /**
+   * The task as a store for React. Making one opens nothing, so it is safe in `useMemo`.
+   *
+   * @example
+   * const store = useMemo(() => client.externalStore(taskId), [taskId])
+   * const { task } = useSyncExternalStore(store.subscribe, store.getSnapshot, store.getServerSnapshot)
+   */
+  readonly externalStore: {
+    <S>(taskId: string, options: Fold<S> & ExternalStoreOptions<S>): ExternalStore<S>
+    (taskId: string, options?: ExternalStoreOptions): ExternalStore
+  }
+  /** Ends all calls with an `AbortError`, writes the checkpoints and closes all links. */
+  readonly close: () => Promise<void>
+}
+
+/**
+ * Makes a client. It opens and checks nothing until its first call, so it is safe at the top of any module.
+ *
+ * @example
+ * const client = createClient({ baseUrl: "http://localhost:8000" })
+ * const { taskId } = await client.start({ taskType: "demo.count", input: { n: 100 } })
+ * for await (const event of client.observe(taskId)) console.log(event)
+ */
+export declare const createClient: (options: ClientOptions) => Client
+
+export {}
