@@ -25,7 +25,14 @@ export interface Batch {
   raw: Array<string> | undefined
 }
 
-const frameText = (frame: string | object): string => typeof frame === "string" ? frame : JSON.stringify(frame)
+/** `JSON.parse` takes any depth, and `JSON.stringify` does not. */
+export const frameText = (frame: string | object): string => {
+  try {
+    return typeof frame === "string" ? frame : JSON.stringify(frame)
+  } catch {
+    return "(a frame that is nested too deeply to show)"
+  }
+}
 
 export const parseJson = (text: string): unknown => {
   try {

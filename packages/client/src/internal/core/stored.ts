@@ -19,6 +19,7 @@ export const encode = (key: string, data: unknown): string => {
 export const decode = (key: string, text: string): { readonly data: unknown } | { readonly damage: string } => {
   const match = header.exec(text)
   if (match === null) return { damage: "it is not in a format that this version knows" }
+  if (!text.trimEnd().endsWith("}")) return { damage: "its end is missing" }
   const json = text.trimEnd().slice(match[0].length, -1)
   return checksum(key + json) === match[1] ? { data: parseJson(json) } : { damage: "its checksum is wrong" }
 }

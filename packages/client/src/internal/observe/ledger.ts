@@ -84,6 +84,15 @@ export class Ledger {
     return Effect.uninterruptible(Effect.suspend(() => this.writer === undefined ? this.startWriter() : Effect.void))
   }
 
+  /** Cuts a wait short when a write fails meanwhile. The next attempt then ends with that failure. */
+  untilFailure<E>(wait: Effect.Effect<unknown, E>): Effect.Effect<unknown, E> {
+    const failed = Effect.async<void>((resume) => {
+      this.onFailure = () => resume(Effect.void)
+      if (this.failure !== undefined) resume(Effect.void)
+    })
+    return Effect.suspend(() => this.writer === undefined ? wait : Effect.raceFirst(wait, failed))
+  }
+
   private startWriter(): Effect.Effect<void> {
     // A manual commit can come after the stream has closed. The client then flushes this ledger when it closes itself.
     this.call.client.ledgers.add(this)

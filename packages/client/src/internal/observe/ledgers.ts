@@ -21,6 +21,7 @@ export class Ledgers {
   /** Weak, so that events that are never committed cost nothing. */
   readonly receipts: WeakMap<TaskEvent.TaskEvent, Receipt> = new WeakMap()
   private readonly byKey = new Map<string, ReadonlyArray<Ledger>>()
+  private readonly turns = new Map<string, { readonly lock: Effect.Semaphore, users: number }>()
 
   add(ledger: Ledger): void {
     const others = this.byKey.get(ledger.key) ?? []
@@ -47,15 +48,31 @@ export class Ledgers {
   /** Notes an accepted action in the task's checkpoint. With no checkpoint, nobody here was shown the suspension. */
   answered(call: Call, suspendId: string): Effect.Effect<void, CheckpointError> {
     const key = checkpointKey(call)
-    const open = this.byKey.get(key)
-    if (open !== undefined) return Effect.forEach(open, (ledger) => ledger.answer(suspendId), { discard: true })
-    return Effect.flatMap(
-      Storage.load(call, key, Position.isCheckpoint),
-      Option.match({
-        onNone: () => Effect.void,
-        onSome: (stored) =>
-          Storage.save(call, key, { ...stored, answered: Position.addAnswer(stored.answered, suspendId) })
-      })
+    return this.inTurn(key, () => {
+      const open = this.byKey.get(key)
+      if (open !== undefined) return Effect.forEach(open, (ledger) => ledger.answer(suspendId), { discard: true })
+      return Effect.flatMap(
+        Storage.load(call, key, Position.isCheckpoint),
+        Option.match({
+          onNone: () => Effect.void,
+          onSome: (stored) =>
+            Storage.save(call, key, { ...stored, answered: Position.addAnswer(stored.answered, suspendId) })
+        })
+      )
+    })
+  }
+
+  /** Noting an answer reads a checkpoint and writes it back. Openings and other answers must not come between. */
+  inTurn<A, E>(key: string, work: () => Effect.Effect<A, E>): Effect.Effect<A, E> {
+    return Effect.acquireUseRelease(
+      Effect.sync(() => {
+        const turn = this.turns.get(key) ?? { lock: Effect.unsafeMakeSemaphore(1), users: 0 }
+        this.turns.set(key, turn)
+        turn.users++
+        return turn
+      }),
+      ({ lock }) => lock.withPermits(1)(Effect.suspend(work)),
+      (turn) => Effect.sync(() => --turn.users === 0 && this.turns.delete(key))
     )
   }
 

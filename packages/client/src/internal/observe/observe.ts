@@ -86,7 +86,7 @@ export const observe = (
       })
       const muxAt = rest.chain.findIndex(({ name }) => name === "mux")
       if (muxAt >= 0) tellHub = client.hub.follow(call.caller.id, muxAt === 0)
-      const start = yield* startingPoint(call, options)
+      const start = yield* client.ledgers.inTurn(checkpointKey(call), () => startingPoint(call, options))
       const clock = yield* Effect.clock
       const attributes = { "taskbridge.task_id": taskId }
       const span = yield* Effect.makeSpan("TaskBridge.observe", { attributes, captureStackTrace: false })

@@ -23,8 +23,11 @@ export class Recovery {
 
   events(): Stream.Stream<TaskEvent.TaskEvent, TaskBridgeError> {
     const { blockages, chain, clock } = this.run
-    const round = chain
-      .filter((link) => link.next === undefined || !blockages.skips(link.name, clock.unsafeCurrentTimeMillis()))
+    const now = clock.unsafeCurrentTimeMillis()
+    const links = chain.filter((link) => link.next === undefined || !blockages.skips(link.name, now))
+    // A transport that is left out has not refused, so this round cannot show that all do.
+    if (links.length < chain.length) this.state = { ...this.state, allRefused: false }
+    const round = links
       .map((link) => Stream.suspend(() => this.attempts(link)))
       .reduce((better, lesser) => Stream.orElse(better, () => lesser))
     // The last link never asks to fall back.
@@ -46,7 +49,7 @@ export class Recovery {
         (go) => go === "Again" ? this.attempts(link) : go === "Next" ? Stream.fail("FallBack" as const) : Stream.empty
       )
 
-    return andThen(Effect.zipRight(backoff.admit(), Effect.either(credentials.next())), (header) => {
+    return andThen(Effect.zipRight(this.waiting(backoff.admit()), Effect.either(credentials.next())), (header) => {
       if (Either.isLeft(header)) return follow(this.withoutToken(link, header.left))
       const attempt = new Attempt(this.run, link)
       return Stream.fromChannel(
@@ -94,7 +97,7 @@ export class Recovery {
         blockages.passedOver(link.name, error)
         yield* call.reporter.report({ _tag: "FellBack", from: link.name, to: link.next, error })
       }
-      yield* backoff.wait(error, step.backOff)
+      yield* this.waiting(backoff.wait(error, step.backOff))
       return step.go === "Restart" ? "EndRound" : step.go
     })
   }
@@ -106,6 +109,10 @@ export class Recovery {
       call.reporter.report({ _tag: "AttemptFailed", transport: link.name, error }),
       call.isRetryable(error) ? Effect.as(backoff.wait(error, true), "Again" as const) : Effect.fail(error)
     )
+  }
+
+  private waiting<E>(wait: Effect.Effect<unknown, E>): Effect.Effect<unknown, E> {
+    return this.run.ledger?.untilFailure(wait) ?? wait
   }
 
   private finish(outcome: "Finished" | TaskBridgeError): Effect.Effect<Go> {

@@ -2,6 +2,7 @@ import { type Paths, TaskId, Wire } from "@effect-taskbridge/protocol"
 import * as HttpBody from "@effect/platform/HttpBody"
 import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
 import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type { CommandApi, Upload } from "../../CommandApi.js"
@@ -41,7 +42,12 @@ export const makeCommandApi = ({ send }: Network): CommandApi => {
           cause
         })
       if (!TaskId.isValid(answer.taskId)) return yield* unreadable(TaskId.rule)
-      return yield* Effect.mapError(Schema.decodeUnknown(schema)(answer), (cause) => unreadable(cause.message, cause))
+      return yield* Effect.mapError(Schema.decodeUnknown(schema)(answer), (cause) =>
+        // Schema's message prints the value, which overflows the stack for one that is nested deeply enough.
+        Either.match(Either.try(() => cause.message), {
+          onRight: (message) => unreadable(message.slice(0, 1000), cause),
+          onLeft: () => unreadable("it is nested too deeply")
+        }))
     }))
 
   return {

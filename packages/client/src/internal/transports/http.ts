@@ -24,17 +24,19 @@ export type Send = (
   request: HttpClientRequest.HttpClientRequest
 ) => Effect.Effect<HttpClientResponse, TransportError, Scope.Scope>
 
+const initOf = (context: Context.Context<never>): RequestInit | undefined =>
+  Option.getOrUndefined(Context.getOption(context, FetchHttpClient.RequestInit))
+
 export const makeSend = (base: HttpClient.HttpClient, context: Context.Context<never>): Send => {
   // The platform's spans hold whole URLs and headers, secrets included, and its trace headers fail CORS preflights.
   const client = base.pipe(HttpClient.withScope, HttpClient.withTracerDisabledWhen(() => true))
   // A redirect is never followed, so that no header can reach another origin.
-  const init: RequestInit = {
-    ...Option.getOrUndefined(Context.getOption(context, FetchHttpClient.RequestInit)),
-    redirect: "manual"
-  }
+  const init: RequestInit = { ...initOf(context), redirect: "manual" }
   return (target, request) =>
     client.execute(HttpClientRequest.setHeaders(request, { ...allHeaders(target), ...request.headers })).pipe(
-      Effect.provideService(FetchHttpClient.RequestInit, init),
+      Effect.mapInputContext((around: Context.Context<Scope.Scope>) =>
+        Context.add(around, FetchHttpClient.RequestInit, { ...initOf(around), ...init })
+      ),
       Effect.catchAll((error) =>
         error._tag === "ResponseError" && error.reason === "StatusCode"
           ? Effect.succeed(error.response)

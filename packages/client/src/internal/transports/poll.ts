@@ -10,7 +10,7 @@ import * as Stream from "effect/Stream"
 import type { TaskBridgeError } from "../../TaskBridgeError.js"
 import type * as Transport from "../../Transport.js"
 import { withQuery } from "../core/address.js"
-import { parseJson } from "../core/reader.js"
+import { frameText, parseJson } from "../core/reader.js"
 import { exceeds, tooLarge } from "../core/status.js"
 import { hasType, isOk, notTheApi, readBody, refusalOf } from "./http.js"
 import { hold, type Network } from "./network.js"
@@ -77,7 +77,7 @@ const readPage = (
     const frames = page.events.map((event: unknown) =>
       typeof event === "object" && event ? event : JSON.stringify(event)
     )
-    if (exceeds(text, maxEventBytes) && frames.some((frame) => exceeds(JSON.stringify(frame), maxEventBytes))) {
+    if (exceeds(text, maxEventBytes) && frames.some((frame) => exceeds(frameText(frame), maxEventBytes))) {
       return Effect.succeed(undefined)
     }
     return Effect.succeed({
