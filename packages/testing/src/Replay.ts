@@ -1,5 +1,5 @@
 /** The real client on a recording. In `VirtualTime` it gives the same events and notices every time, at once. */
-import { CommandApi, type TaskBridge, TaskBridgeError, Transport } from "@effect-taskbridge/client"
+import { CommandApi, Interceptor, type TaskBridge, TaskBridgeError, Transport } from "@effect-taskbridge/client"
 import type { Wire } from "@effect-taskbridge/protocol"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
@@ -40,9 +40,18 @@ const scriptsOf = (entries: ReadonlyArray<Entry>): Map<string, Array<Script.Scri
       if (entry.type === "end") open.delete(entry.attempt)
     }
   }
-  for (const steps of open.values()) steps.push(Script.silence)
+  // The client ended these, and will again. The drop is for a shared link, which it does not watch.
+  for (const steps of open.values()) steps.push(Script.delay("1 hour"), Script.drop)
   return byLink
 }
+
+/** A shared link's own timeouts are in the recording, so its script must add none. */
+const asRecorded: Layer.Layer<never> = Layer.suspend(() =>
+  Interceptor.layer({
+    transport: (connect, name) =>
+      name === "mux" ? (request) => connect({ ...request, livenessMillis: Infinity }) : connect
+  })
+)
 
 const commandsOf = (entries: ReadonlyArray<Entry>): CommandApi.CommandApi => {
   const left = entries.filter((entry) => entry.type === "command").sort((a, b) => a.at - b.at)
@@ -75,7 +84,7 @@ export const layer = (
     scripts.get(`${transport} ${taskId}`)?.[index] ?? [Script.fail(missing(`${transport} attempt`, taskId))]
   const used = new Set(entries.flatMap((entry) => entry.type === "attempt" ? [entry.transport] : []))
   return offlineClient({ ...options, transports: options?.transports ?? (used.size > 0 ? [...used] : ["ws"]) }).pipe(
-    Layer.provide(Layer.sync(CommandApi.CommandApi, () => commandsOf(entries))),
+    Layer.provide([Layer.sync(CommandApi.CommandApi, () => commandsOf(entries)), asRecorded]),
     Layer.provideMerge(Scripted.layerTransports({ mux: script, ws: script, sse: script, poll: script }))
   )
 }

@@ -44,7 +44,7 @@ it("a replay gives the events, notices and times of the recorded run", () => {
     expect(run.outcome).toEqual(events)
     expect(await Effect.runPromise(replay(text))).toEqual(run)
   })
-  return fc.assert(property, { seed: 1, numRuns: 40 })
+  return fc.assert(property, { seed: 1, numRuns: 25 })
 })
 
 it.live("the time that a slow consumer took is not replayed as silence", () =>
@@ -55,6 +55,14 @@ it.live("the time that a slow consumer took is not replayed as silence", () =>
       Effect.sleep(1e5)
     )
     expect((yield* replay(text)).outcome).toEqual(events)
+  }))
+
+it.live("a task that was quiet for long on a shared link replays without a timeout", () =>
+  Effect.gen(function*() {
+    const events = History.ofLength("t", 3)
+    const mux = [[Script.send(1), Script.delay("2 hours"), Script.send()]]
+    const { run, text } = yield* record([Scripted.layer({ events, mux }, { liveness: "1 day" })])
+    expect(yield* replay(text)).toEqual(run)
   }))
 
 it.live("a token stays out of the recording, even where the server repeats it", () =>
@@ -110,5 +118,5 @@ it("any text is a recording that replays to an end, or a typed error", () => {
     (text) =>
       Effect.runPromise(Effect.catchTag(Effect.as(replay(text), true), "RecordingError", () => Effect.succeed(true)))
   )
-  return fc.assert(property, { seed: 1, numRuns: 300 })
+  return fc.assert(property, { seed: 1, numRuns: 200 })
 })

@@ -96,7 +96,7 @@ export const play = (name: Transport.Name, script: Script, request: Transport.Re
       }
       default:
         return Stream.drain(
-          name === "mux" && (step._tag === "Delay" || step._tag === "Silence")
+          name === "mux" && request.livenessMillis < Infinity && (step._tag === "Delay" || step._tag === "Silence")
             ? quietOnShared(step._tag === "Delay" ? step.millis : Infinity)
             : trouble(name, step)
         )
