@@ -1,0 +1,51 @@
+/** Carries each unfinished turn to its end: starts its task, follows it, and cancels it if it is no longer wanted. */
+import { Atom } from "@effect-atom/atom-react"
+import { Projection, TaskBridge } from "@effect-taskbridge/client"
+import { Answer, Chat } from "@effect-taskbridge/llm/client"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Schema from "effect/Schema"
+import { change, isWriting, liveTextAtom, messagesFor, type Turn, turnsAtom } from "./conversation.js"
+import { explain, follow, type FollowError, tracked } from "./follow.js"
+import { until } from "./network.js"
+import { workerAtom } from "./runtime.js"
+
+const projection = tracked(Answer.projection, Answer.Answer)
+
+const ending = ({ failure, result, status, text }: Answer.Answer): Partial<Turn> => {
+  if (status === "Failed") return { status, text, error: failure?.message || "The answer failed." }
+  if (status === "Cancelled") return { status: "Stopped", text }
+  const { model, stopReason } = Option.getOrUndefined(Schema.decodeUnknownOption(Chat.Result)(result)) ?? {}
+  return { status: "Done", text, model, stopReason }
+}
+
+const answer = (turn: Turn) => {
+  const { requestId, stream } = turn
+  const update = (from: Turn["status"], fields: Partial<Turn>) =>
+    Atom.update(turnsAtom, change(requestId, from, fields))
+  const find = (turns: ReadonlyArray<Turn>) => turns.find((other) => other.requestId === requestId)
+  const liveText = liveTextAtom(requestId)
+
+  const fail = (error: FollowError) =>
+    Effect.flatMap(Atom.get(liveText), (text) => update("Writing", { status: "Failed", text, error: explain(error) }))
+
+  return Effect.gen(function*() {
+    const bridge = yield* TaskBridge.TaskBridge
+    const input = { messages: messagesFor(yield* Atom.get(turnsAtom), turn), stream }
+    const taskId = turn.taskId ??
+      (yield* bridge.start({ taskType: Chat.taskType, input, clientRequestId: requestId })).taskId
+    yield* update("Writing", { taskId })
+
+    // With no write interval, a text is stored before it is shown, so a reload never shows less.
+    yield* follow(taskId, projection, { writeInterval: 0 }, ({ text }) => Atom.set(liveText, text)).pipe(
+      Effect.matchEffect({ onSuccess: (last) => update("Writing", ending(last)), onFailure: fail }),
+      Effect.raceFirst(until(turnsAtom, (turns) => !isWriting(find(turns))))
+    )
+
+    // For a task that has ended, a cancel changes nothing.
+    if (find(yield* Atom.get(turnsAtom))?.status !== "Done") yield* Effect.ignore(bridge.cancel(taskId))
+    yield* Effect.ignore(Projection.clear(taskId, projection))
+  }).pipe(Effect.catchAll(fail), Effect.zipRight(update("Stopping", { status: "Stopped" })))
+}
+
+export const answeringAtom = workerAtom(turnsAtom, (turn) => isWriting(turn) || turn.status === "Stopping", answer)

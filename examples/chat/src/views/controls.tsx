@@ -1,0 +1,34 @@
+/** The small parts that the views share. */
+import type { ReactNode } from "react"
+
+const paths = {
+  bridge: "M3 17h18M5 17c1-6 4-9 7-9s6 3 7 9M12 8v9",
+  chevron: "m7 10 5 5 5-5",
+  close: "M7 7l10 10M17 7 7 17",
+  down: "M12 5v14m-6-6 6 6 6-6",
+  send: "M12 19V5m-6 6 6-6 6 6",
+  stop: "M8 8h8v8H8z"
+}
+
+export const Icon = ({ name }: { name: keyof typeof paths }): ReactNode => (
+  <svg className={`icon ${name}`} viewBox="0 0 24 24" aria-hidden="true">
+    <path d={paths[name]} />
+  </svg>
+)
+
+export const Switch = (props: { label: string, checked: boolean, onChange: (checked: boolean) => void }): ReactNode => (
+  <label className="switch">
+    <input type="checkbox" role="switch" checked={props.checked} onChange={(_) => props.onChange(_.target.checked)} />
+    {props.label}
+  </label>
+)
+
+export const Alert = (props: { children: ReactNode, onDismiss: () => void, action?: ReactNode }): ReactNode => (
+  <div className="alert">
+    <p role="alert">{props.children}</p>
+    {props.action}
+    <button className="plain" aria-label="Dismiss" onClick={props.onDismiss}>
+      <Icon name="close" />
+    </button>
+  </div>
+)

@@ -1,0 +1,1 @@
+export * as AiModel from "./AiModel.js"

@@ -1,0 +1,2 @@
+export * as Answer from "./Answer.js"
+export * as Chat from "./Chat.js"

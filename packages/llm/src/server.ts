@@ -1,0 +1,6 @@
+export * as Chat from "./Chat.js"
+export * as ChatTask from "./ChatTask.js"
+export * as Claude from "./Claude.js"
+export * as Model from "./Model.js"
+export * as ModelConfig from "./ModelConfig.js"
+export * as ScriptedModel from "./ScriptedModel.js"

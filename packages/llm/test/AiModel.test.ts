@@ -1,0 +1,71 @@
+import { AiModel } from "@effect-taskbridge/llm/ai"
+import * as AiError from "@effect/ai/AiError"
+import * as LanguageModel from "@effect/ai/LanguageModel"
+import { Effect, Layer, Option, Stream } from "effect"
+import { expect, it } from "vitest"
+import { hello, serveChat } from "./support/chat.js"
+
+const delta = (text) => ({ type: "text-delta", id: "0", delta: text })
+const finish = (reason) => ({ type: "finish", reason, usage: { inputTokens: 3, outputTokens: 2, totalTokens: 5 } })
+
+const refusal = (status, headers = {}) =>
+  Stream.fail(
+    new AiError.HttpResponseError({
+      module: "Test",
+      method: "streamText",
+      reason: "StatusCode",
+      request: { method: "POST", url: "/", urlParams: [], hash: Option.none(), headers: { "x-key": "made-up-key" } },
+      response: { status, headers },
+      description: "Bad key made-up-key"
+    })
+  )
+
+const setUp = async (...responses) => {
+  const prompts = []
+  const provider = LanguageModel.make({
+    generateText: () => Effect.die("Only streams are asked for"),
+    streamText: ({ prompt }) => responses[prompts.push(prompt) - 1]
+  })
+  const options = { model: AiModel.make("test"), system: "Be brief.", retryDelay: 1 }
+  return { prompts, ...await serveChat(options, Layer.effect(LanguageModel.LanguageModel, provider)) }
+}
+
+it("a LanguageModel gets the conversation, and only its text becomes deltas", async () => {
+  const { ask, prompts } = await setUp(
+    Stream.make(delta("a"), { type: "reasoning-delta", id: "1", delta: "no" }, delta("b"), finish("length"))
+  )
+  const messages = [...hello.messages, { role: "assistant", content: "Hi" }, { role: "user", content: "Again" }]
+  expect(await ask({ messages })).toMatchObject({
+    text: "ab",
+    result: { text: "ab", stopReason: "max_tokens", usage: { inputTokens: 3, outputTokens: 2 }, model: "test" }
+  })
+  expect(prompts[0].content.map(({ content, role }) => [role, content[0].text ?? content]))
+    .toEqual([["system", "Be brief."], ["user", "Hello"], ["assistant", "Hi"], ["user", "Again"]])
+})
+
+it.each([
+  ["an error part", [{ type: "error", error: "Overloaded" }, finish("stop")], "LLM_UNAVAILABLE"],
+  ["a finish in error", [finish("error")], "LLM_UNAVAILABLE"],
+  ["a missing finish", [], "LLM_INCOMPLETE"]
+])("%s fails the task and keeps the text", async (_, parts, code) => {
+  const { ask, prompts } = await setUp(Stream.make(delta("a"), ...parts))
+  expect(await ask()).toMatchObject({ code, text: "a" })
+  expect(prompts).toHaveLength(1)
+})
+
+it("a 429 is retried, unless it asks for a long wait", async () => {
+  const { ask } = await setUp(
+    refusal(429),
+    Stream.make(delta("a"), finish("stop")),
+    refusal(429, { "retry-after": "99" })
+  )
+  expect((await ask()).result.text).toBe("a")
+  expect((await ask()).code).toBe("LLM_RATE_LIMITED")
+})
+
+it("a 401 is fatal, and the key stays out of events and logs", async () => {
+  const { ask, logs } = await setUp(refusal(401))
+  const outcome = await ask()
+  expect(outcome).toMatchObject({ code: "LLM_UNAUTHORIZED", retryable: false })
+  expect(JSON.stringify([outcome, logs])).not.toContain("made-up-key")
+})

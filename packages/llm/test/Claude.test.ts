@@ -1,0 +1,215 @@
+import { Claude, ModelConfig } from "@effect-taskbridge/llm/server"
+import { ConfigProvider, Effect, Redacted, Stream } from "effect"
+import { beforeEach, describe, expect, it, onTestFinished, vi } from "vitest"
+import { hello, serveChat } from "./support/chat.js"
+import { startMessagesApi } from "./support/messagesApi.js"
+
+const key = "made-up-key-7f3a"
+const settings = { apiKey: Redacted.make(key), model: "test-model" }
+
+// The SDK is to find none of the surrounding environment's settings.
+beforeEach(() => {
+  vi.unstubAllEnvs()
+  for (const name of Object.keys(process.env)) if (name.startsWith("ANTHROPIC_")) delete process.env[name]
+})
+
+const provider = async (onCall?) => {
+  const api = await startMessagesApi(onCall)
+  onTestFinished(api.stop)
+  return api
+}
+
+const setUp = async (onCall?, options = {}) => {
+  const api = await provider(onCall)
+  const model = await Effect.runPromise(Claude.make({ ...settings, url: api.url }))
+  return { api, ...await serveChat({ model, retryDelay: 1, ...options }) }
+}
+
+describe("Claude", () => {
+  it("sends the conversation once, and gives the text, stop reason and usage", async () => {
+    const { api, ask } = await setUp((call) => call.say("Good ", "day").finish("max_tokens"), { system: "Be brief." })
+    const messages = [...hello.messages, { role: "assistant", content: "Hi" }, { role: "user", content: "Again" }]
+    expect(await ask({ messages })).toMatchObject({
+      text: "Good day",
+      result: { text: "Good day", stopReason: "max_tokens", usage: { inputTokens: 11, outputTokens: 7 } }
+    })
+    expect(api.calls).toHaveLength(1)
+    expect(api.calls[0].path).toBe("/v1/messages")
+    expect(api.calls[0].headers).toMatchObject({ "x-api-key": key, "anthropic-version": "2023-06-01" })
+    expect(api.calls[0].body)
+      .toEqual({ model: "test-model", max_tokens: 4096, stream: true, system: "Be brief.", messages })
+  })
+
+  it("passes over pings, other deltas and unknown events", async () => {
+    const { ask } = await setUp((call) =>
+      call.say("a").event("ping").event("novel", { text: "no" }).raw("event: odd\ndata: no JSON\n\n: comment\n\n")
+        .event("content_block_start", { index: 1, content_block: { type: "thinking", thinking: "" } })
+        .event("content_block_delta", { index: 1, delta: { type: "thinking_delta", thinking: "no" } })
+        .event("content_block_delta", { index: 1, delta: { type: "novel_delta", text: "no" } })
+        .say("b").finish()
+    )
+    expect(await ask()).toMatchObject({ text: "ab", result: { text: "ab" } })
+  })
+
+  it("joins a character that is split between two packets", async () => {
+    const delta = JSON.stringify({ type: "content_block_delta", delta: { type: "text_delta", text: "😀" } })
+    const bytes = Buffer.from(`event: content_block_delta\r\ndata: ${delta}\r\n\r\n`)
+    const middle = bytes.indexOf("😀") + 2
+    const { api, firstDelta, outcome, start } = await setUp((call) => call.say("a").raw(bytes.subarray(0, middle)))
+    const taskId = await start()
+    await firstDelta(taskId)
+    api.calls[0].raw(bytes.subarray(middle)).finish()
+    expect((await outcome(taskId)).result.text).toBe("a😀")
+  })
+
+  it("completes at message_stop even if the response stays open", async () => {
+    const { api, ask } = await setUp((call) => call.say("a").event("message_stop"))
+    expect((await ask()).result.text).toBe("a")
+    await api.calls[0].closed
+  })
+
+  it.each([
+    ["an error event", (call) => call.breakOff(), "LLM_UNAVAILABLE"],
+    ["an end without message_stop", (call) => call.response.end(), "LLM_INCOMPLETE"],
+    [
+      "an end just after the stop reason",
+      (call) => call.event("message_delta", { delta: { stop_reason: "end_turn" } }).response.end(),
+      "LLM_INCOMPLETE"
+    ],
+    ["a cut connection", (call) => call.response.socket.end(), "LLM_INCOMPLETE"],
+    ["a broken delta", (call) => call.raw("event: content_block_delta\ndata: {\n\n").finish(), "LLM_INCOMPLETE"]
+  ])("fails at %s, keeps the partial text and does not call again", async (_, fault, code) => {
+    const { api, firstDelta, outcome, start } = await setUp((call) => call.say("Half "))
+    const taskId = await start()
+    await firstDelta(taskId)
+    fault(api.calls[0])
+    expect(await outcome(taskId)).toMatchObject({ type: "TASK_FAILED", code, retryable: true, text: "Half " })
+    expect(api.calls).toHaveLength(1)
+  })
+
+  it("fails at a stall and aborts the request", async () => {
+    const { api, ask } = await setUp((call) => call.say("Half "), { stallTimeout: 1500 })
+    expect(await ask()).toMatchObject({ code: "LLM_STALLED", text: "Half " })
+    await api.calls[0].closed
+  })
+
+  it("gives each ping as a sign of life", async () => {
+    const api = await provider((call) => call.event("ping").event("ping").event("ping").response.end())
+    const model = await Effect.runPromise(Claude.make({ ...settings, url: api.url }))
+    // Two more come from the events that begin the response.
+    expect([...await Effect.runPromise(Stream.runCollect(model.stream(hello)))]).toEqual(["", "", "", "", ""])
+  })
+
+  it.each([[401, "LLM_UNAUTHORIZED"], [403, "LLM_UNAUTHORIZED"], [400, "LLM_REJECTED"], [404, "LLM_REJECTED"]])(
+    "fails for good at %i",
+    async (status, code) => {
+      const { api, ask } = await setUp((call) => call.refuse(status))
+      expect(await ask()).toMatchObject({ code, retryable: false, message: expect.stringContaining(String(status)) })
+      expect(api.calls).toHaveLength(1)
+    }
+  )
+
+  it.each([
+    ["429", (call) => call.refuse(429)],
+    ["500", (call) => call.refuse(500)],
+    ["529", (call) => call.refuse(529)],
+    ["a reset", (call) => call.response.destroy()],
+    ["an overload before any text", (call) => call.breakOff()]
+  ])("calls again after %s", async (_, fault) => {
+    const { api, ask } = await setUp((call, index) => index < 2 ? fault(call) : call.say("Done").finish())
+    expect(await ask()).toMatchObject({ deltas: ["Done"], result: { text: "Done" } })
+    expect(api.calls).toHaveLength(3)
+  })
+
+  it("waits as long as Retry-After asks", async () => {
+    const { api, ask } = await setUp((call, index) =>
+      index === 0 ? call.refuse(429, "Slow down", { "retry-after": "1" }) : call.say("Done").finish()
+    )
+    expect((await ask()).text).toBe("Done")
+    expect(api.calls[1].at - api.calls[0].at).toBeGreaterThanOrEqual(995)
+  })
+
+  it("gives up at once when Retry-After names a distant date", async () => {
+    const date = new Date(Date.now() + 3_600_000).toUTCString()
+    const { api, ask } = await setUp((call) => call.refuse(429, "Slow down", { "retry-after": date }))
+    expect(await ask()).toMatchObject({ code: "LLM_RATE_LIMITED", message: expect.stringContaining("Slow down") })
+    expect(api.calls).toHaveLength(1)
+  })
+
+  it.each([["before the response", []], ["in the middle", ["Half "]]])("aborts on a cancel %s", async (_, said) => {
+    const { api, bridge, firstDelta, outcome, run, start } = await setUp((call) => call.say(...said))
+    const taskId = await start()
+    const call = await api.call(0)
+    if (said.length > 0) await firstDelta(taskId)
+    await run(bridge.cancel(taskId))
+    await call.closed
+    expect(await outcome(taskId)).toMatchObject({ type: "TASK_CANCELLED", deltas: said })
+  })
+
+  it.each([
+    ["a 401", (call) => call.refuse(401, `Bad key ${key}`)],
+    ["a 400", (call) => call.refuse(400, `Bad key ${key}`)],
+    ["an error event", (call) => call.say("a").breakOff("api_error", `Bad key ${key}`)]
+  ])("keeps the key out of events and logs when %s quotes it", async (_, fault) => {
+    const { ask, logs } = await setUp(fault)
+    const { events, type } = await ask()
+    expect(type).toBe("TASK_FAILED")
+    expect(logs.join()).toContain("A task failed")
+    expect(JSON.stringify([events, logs])).not.toContain(key)
+  })
+
+  it("does not take the key along a redirect", async () => {
+    const other = await provider((call) => call.finish())
+    const { ask } = await setUp((call) => call.refuse(307, "Moved", { location: `${other.url}/v1/messages` }))
+    expect((await ask()).code).toBe("LLM_REJECTED")
+    expect(other.calls).toEqual([])
+  })
+
+  it("is not steered by the SDK's variables", async () => {
+    const other = await provider((call) => call.finish())
+    vi.stubEnv("ANTHROPIC_BASE_URL", other.url)
+    vi.stubEnv("ANTHROPIC_AUTH_TOKEN", "stray")
+    vi.stubEnv("ANTHROPIC_CUSTOM_HEADERS", "x-extra: stray\nx-api-key: stray")
+    const { api, ask } = await setUp((call) => call.say("a").finish())
+    await ask()
+    expect(api.calls[0].headers["x-api-key"]).toBe(key)
+    expect(JSON.stringify(api.calls[0].headers)).not.toContain("stray")
+  })
+
+  it.each([
+    [{ apiKey: Redacted.make("two\nlines") }, /printable ASCII/],
+    [{ model: " " }, /must not be empty/],
+    [{ url: "127.0.0.1:1" }, /http:\/\//],
+    [{ url: "http://me:secret@127.0.0.1:1" }, /no credentials/],
+    [{ maxTokens: 0 }, /maxTokens/]
+  ])("refuses the option %j", async (option, words) => {
+    const error = await Effect.runPromise(
+      Effect.flip(Claude.make({ ...settings, url: "http://127.0.0.1:1", ...option }))
+    )
+    expect(error).toMatchObject({ _tag: "SetupError", message: expect.stringMatching(words) })
+  })
+})
+
+describe("ModelConfig", () => {
+  const load = (values) =>
+    Effect.withConfigProvider(ModelConfig.load, ConfigProvider.fromMap(new Map(Object.entries(values))))
+
+  it("takes the scripted model unless a key is set", async () => {
+    const model = await Effect.runPromise(load({ TASKBRIDGE_LLM_API_KEY: " ", TASKBRIDGE_LLM_MODEL: "test-model" }))
+    expect(model.name).toBe("scripted")
+  })
+
+  it("takes Claude at the given URL when a key is set", async () => {
+    const api = await provider((call) => call.say("a").finish())
+    const model = await Effect.runPromise(
+      load({ TASKBRIDGE_LLM_API_KEY: key, TASKBRIDGE_LLM_MODEL: "test-model", TASKBRIDGE_LLM_URL: `${api.url}/` })
+    )
+    expect((await (await serveChat({ model })).ask()).result).toMatchObject({ text: "a", model: "test-model" })
+    expect(api.calls[0].path).toBe("/v1/messages")
+  })
+
+  it("asks for the model when only the key is set", async () => {
+    const values = { TASKBRIDGE_LLM_API_KEY: key, TASKBRIDGE_LLM_URL: "http://127.0.0.1:1" }
+    expect((await Effect.runPromise(Effect.flip(load(values)))).message).toContain("TASKBRIDGE_LLM_MODEL")
+  })
+})
