@@ -41,11 +41,12 @@ it("a prompt gives way when someone else answers, and Ctrl-C at the next leaves 
   const ids = [await server.start("demo.approval"), await server.start("demo.approval")]
   const terminal = await inTerminal("two", ["watch", ...ids, "--url", server.url])
   const asked = /(\S+): approve \/ reject\?$/
-  const first = asked.exec(await terminal.until(asked))![1]
+  const label = asked.exec(await terminal.until(asked))![1]
+  const first = ids.find((id) => id.startsWith(label))!
   const second = ids.find((id) => id !== first)!
   const { suspendId } = (await server.events(first)).at(-1).payload
   await server.post(`/${first}/actions`, { clientActionId: "a", suspendId, actionType: "reject" })
-  await terminal.until(new RegExp(`${first}: Completed[^]*${second}: approve / reject\\?$`))
+  await terminal.until(new RegExp(`${label}: Completed[^]*${second.slice(0, 8)}: approve / reject\\?$`))
   await terminal.press("C-c")
   expect(await terminal.until(/exit \d+/)).toMatch(/"approved":false}\nexit 130$/)
   expect((await server.events(second)).at(-1).type).toBe("TASK_SUSPENDED")

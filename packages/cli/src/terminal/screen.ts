@@ -113,7 +113,8 @@ class Screen {
   }
 
   private erase(): void {
-    if (this.drawnRows > 0) stdout.write(`\r\x1b[${this.drawnRows + this.promptRows()}A\x1b[J`)
+    // The first row is cleared by itself, because tmux copies a screen that is cleared from the top to its history.
+    if (this.drawnRows > 0) stdout.write(`\r\x1b[${this.drawnRows + this.promptRows()}A\x1b[K\x1b[B\x1b[J\x1b[A`)
     this.drawnRows = 0
   }
 
@@ -124,10 +125,10 @@ class Screen {
     const room = Math.max(1, (stdout.rows || 24) - 4)
     const shown = all.length <= room ? all : [...all.slice(0, room), `and ${all.length - room} more`]
     if (shown.length === 0 && this.prompt === undefined) return
-    // readline goes up by the rows that its line took before, and then writes it again.
-    stdout.write(unwrapped(shown) + "\n".repeat(this.promptRows()))
+    stdout.write(unwrapped(shown))
     this.drawnRows = Math.max(1, shown.length)
-    this.prompt?.prompt(true)
+    // readline would first go up by the rows that it remembers drawing, and those are erased already.
+    if (this.prompt !== undefined) Object.assign(this.prompt, { prevRows: 0 }).prompt(true)
   }
 }
 

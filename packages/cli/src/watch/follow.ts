@@ -65,6 +65,14 @@ const followTask = (watch: Watch, label: string, taskId: string) =>
     return Option.getOrUndefined(yield* Stream.runLast(bridge.observe(taskId, { ...link, checkpoint: "none" })))
   }))
 
+/** Tells several tasks apart. On a terminal the start of a long id will do, which leaves room for the bar. */
+const labelOf = (taskId: string, all: ReadonlyArray<string>): string => {
+  if (all.length === 1) return ""
+  const start = taskId.slice(0, 8)
+  const shortens = screen.isLive && taskId.length > 16 && all.every((id) => id === taskId || !id.startsWith(start))
+  return `${shortens ? start : taskId}: `
+}
+
 const verdictOn = (last: TaskEvent.TaskEvent | undefined): Stop | undefined => {
   switch (last?._tag) {
     case "TaskCompleted":
@@ -90,7 +98,7 @@ export const follow = (
     const codes = yield* Effect.forEach(
       taskIds,
       (taskId) =>
-        followTask(watch, taskIds.length > 1 ? `${taskId}: ` : "", taskId).pipe(
+        followTask(watch, labelOf(taskId, taskIds), taskId).pipe(
           Effect.map(verdictOn),
           Effect.catchIf(
             (error): error is TaskBridgeError.TaskBridgeError => error._tag !== "Stop",
