@@ -5,14 +5,12 @@ import { get } from "node:http"
 import { WebSocket } from "ws"
 import { type Event, isLast } from "../harness/Tally.js"
 import { fromCallbacks, type Reader } from "./Reader.js"
-
-/** The servers that check a token take this one. */
-export const authorization = "Bearer bench"
+import { token } from "./token.js"
 
 const eventsUrl = (baseUrl: string, taskId: string): string => `${baseUrl}/api/v1/tasks/${taskId}/events`
 
 export const ws: Reader = fromCallbacks((baseUrl, taskId, { emit, fail }) => {
-  const socket = new WebSocket(`${baseUrl}/api/v1/tasks/ws`, { headers: { authorization } })
+  const socket = new WebSocket(`${baseUrl}/api/v1/tasks/ws`, { headers: { authorization: `Bearer ${token}` } })
   socket.on("open", () => socket.send(JSON.stringify({ action: "subscribe", taskId })))
   socket.on("message", (data) => emit(JSON.parse(data.toString())))
   socket.on("error", fail)

@@ -16,6 +16,8 @@ export interface Settings {
 /** Rows that are measured together, and can be run alone by name. */
 export type Group = (bench: Bench) => Promise<ReadonlyArray<Row>>
 
+type Runs<Results> = { [Name in keyof Results]: Array<Results[Name]> }
+
 /** What one group works with. Closing it ends all that the group has started. */
 export class Bench {
   private readonly finalizers: Array<() => unknown> = []
@@ -51,11 +53,11 @@ export class Bench {
    * Runs the contestants one after the other, round by round, and gives each one's results without the warm-up round.
    * Each round starts one place further on, so that nobody always follows the same neighbour.
    */
-  async takeTurns<Name extends string, A>(
-    contestants: Record<Name, () => Promise<A>>
-  ): Promise<Record<Name, Array<A>>> {
-    const names = Object.keys(contestants) as Array<Name>
-    const results = Object.fromEntries(names.map((name) => [name, [] as Array<A>])) as Record<Name, Array<A>>
+  async takeTurns<Results>(
+    contestants: { readonly [Name in keyof Results]: () => Promise<Results[Name]> }
+  ): Promise<Runs<Results>> {
+    const names = Object.keys(contestants) as Array<keyof Results>
+    const results = Object.fromEntries(names.map((name) => [name, [] as Array<unknown>])) as Runs<Results>
     for (let round = 0; round <= this.settings.rounds; round++) {
       for (let turn = 0; turn < names.length; turn++) {
         const name = names[(round + turn) % names.length]!

@@ -1,13 +1,12 @@
 // The server for all client benchmarks. The first segment of a path may name a bad network.
-import { once } from "node:events"
 import { createServer } from "node:http"
-import type { AddressInfo } from "node:net"
 import type { Duplex } from "node:stream"
 import { type WebSocket, WebSocketServer } from "ws"
 import { serveMux } from "../bytes/mux.js"
 import * as Peers from "../bytes/peers.js"
 import { parseTask } from "../bytes/tasks.js"
 import { servePoll, serveSse, serveWs } from "../bytes/version1.js"
+import { listenOnLoopback } from "../harness/loopback.js"
 
 export { cpuTime } from "../harness/measure.js"
 
@@ -32,7 +31,7 @@ const locate = (target = "/"): { readonly network: Network | undefined, readonly
 }
 
 /** Gives the server's URL. */
-export const listen = async (): Promise<string> => {
+export const listen = (): Promise<string> => {
   const server = createServer({ keepAliveTimeout: 65_000 }, (request, response) => {
     const { network, url } = locate(request.url)
     const [, taskId, isSse] = /^\/api\/v1\/tasks\/([^/]+)\/events(\/stream)?$/.exec(url.pathname) ?? []
@@ -57,6 +56,5 @@ export const listen = async (): Promise<string> => {
     })
   })
 
-  await once(server.listen({ host: "127.0.0.1", port: 0, backlog: 4096 }), "listening")
-  return `http://127.0.0.1:${(server.address() as AddressInfo).port}`
+  return listenOnLoopback(server)
 }
