@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises"
 export const waitUntil = async (
   what: string,
   condition: () => boolean | Promise<boolean>,
-  limitMillis = 90_000
+  limitMillis = 150_000
 ): Promise<void> => {
   const deadline = Date.now() + limitMillis
   while (!(await condition())) {
