@@ -13,7 +13,9 @@ beforeAll(async () => {
 })
 afterAll(() => backend?.stop())
 
-const headers = { authorization: "Bearer owner" }
+const authorization = "Bearer owner"
+// uvicorn drops a connection after a 500, and another test's request could already be on it.
+const headers = { authorization, connection: "close" }
 const url = (path: string) => `${backend.url}/api/v1/tasks${path}`
 const get = (path: string, more = {}) => fetch(url(path), { headers: { ...headers, ...more } })
 const post = (path: string, body: unknown) =>
@@ -54,7 +56,7 @@ const sseUntilHeartbeat = async (taskId: string, more = {}) => {
 }
 
 const openSocket = async (sent: Array<object>, more = {}) => {
-  const socket = new WebSocket(url("/ws").replace("http", "ws"), { headers: { ...headers, ...more } })
+  const socket = new WebSocket(url("/ws").replace("http", "ws"), { headers: { authorization, ...more } })
   const frames = []
   socket.on("message", (data) => frames.push(JSON.parse(String(data))))
   const closed = once(socket, "close").then(([code]) => code)
@@ -96,7 +98,8 @@ describe.concurrent("the published backend", () => {
   })
 
   it("3. answers SSE for an unknown task with 200 and breaks off, where a poll gets 404", async () => {
-    const stream = await get("/no-such-task/events/stream")
+    // On a connection that is meant to close, fetch takes a broken body for a whole one.
+    const stream = await get("/no-such-task/events/stream", { connection: "keep-alive" })
     expect(stream.status).toBe(200)
     await expect(stream.text()).rejects.toThrow("terminated")
     expect((await get("/no-such-task/events")).status).toBe(404)
