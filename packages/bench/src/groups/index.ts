@@ -4,6 +4,7 @@ import { flood, long, reconnects } from "./endurance.js"
 import { fallback } from "./fallback.js"
 import { idle, idleMux } from "./idle.js"
 import { latency } from "./latency.js"
+import { llm } from "./llm.js"
 import { server } from "./server.js"
 import { poll, sse, ws } from "./throughput.js"
 
@@ -20,5 +21,6 @@ export const groups: ReadonlyMap<string, Group> = new Map(Object.entries({
   reconnects,
   fallback,
   bundle,
-  server
+  server,
+  llm
 }))

@@ -2,6 +2,7 @@ import { join } from "node:path"
 import { fileURLToPath } from "node:url"
 import type * as ByteServer from "../programs/byteServer.js"
 import { type Child, startChild } from "./child.js"
+import type { Profile } from "./profile.js"
 import type { Row } from "./row.js"
 
 /** The root of the repository. */
@@ -21,6 +22,8 @@ type Runs<Results> = { [Name in keyof Results]: Array<Results[Name]> }
 /** What one group works with. Closing it ends all that the group has started. */
 export class Bench {
   private readonly finalizers: Array<() => unknown> = []
+  /** Those whose profiles have not seen the end of a warm-up yet. */
+  private readonly warmingUp: Array<Child<Profile>> = []
 
   constructor(private readonly group: string, readonly settings: Settings) {}
 
@@ -36,12 +39,13 @@ export class Bench {
   /** Starts a module of `programs/`. Those that run our code give a `profileName`. */
   child<Module>(program: string, profileName?: string): Child<Module> {
     const profiled = this.settings.profile && profileName !== undefined
-    const child = startChild<Module>(
+    const child = startChild<unknown>(
       program,
       profiled ? join(root, ".cache/profiles", `${this.group}-${profileName}.cpuprofile`) : undefined
     )
     this.defer(child.stop)
-    return child
+    if (profiled) this.warmingUp.push(child as Child<Profile>)
+    return child as Child<Module>
   }
 
   async byteServer(): Promise<Child<typeof ByteServer> & { readonly url: string }> {
@@ -64,6 +68,7 @@ export class Bench {
         const result = await contestants[name]()
         if (round > 0) results[name].push(result)
       }
+      for (const child of this.warmingUp.splice(0)) await child.call("restartProfile")
     }
     return results
   }

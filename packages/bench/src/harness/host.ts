@@ -16,7 +16,7 @@ export interface Reply {
 const [path = "", profilePath] = process.argv.slice(2)
 const loaded = (async (): Promise<Record<string, (...args: ReadonlyArray<unknown>) => unknown>> => {
   const module = await import(path)
-  return { ...module, saveProfile: profilePath === undefined ? undefined : await startProfile(profilePath) }
+  return { ...module, ...profilePath === undefined ? {} : await startProfile(profilePath) }
 })()
 
 process.on("disconnect", () => process.exit())

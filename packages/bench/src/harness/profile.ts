@@ -20,16 +20,26 @@ const hottest = ({ nodes }: Profiler.Profile): string => {
     .join("\n")
 }
 
-/** Samples this process from now on. The function that it gives saves the profile and sums it up. */
-export const startProfile = async (path: string): Promise<() => Promise<string>> => {
+export interface Profile {
+  /** Drops the samples so far. */
+  readonly restartProfile: () => Promise<void>
+  /** Ends the profile, saves it and sums it up. */
+  readonly saveProfile: () => Promise<string>
+}
+
+/** Samples this process from now on. */
+export const startProfile = async (path: string): Promise<Profile> => {
   const session = new Session()
   session.connect()
   await session.post("Profiler.enable")
   await session.post("Profiler.start")
-  return async () => {
-    const { profile } = await session.post("Profiler.stop")
-    mkdirSync(dirname(path), { recursive: true })
-    writeFileSync(path, JSON.stringify(profile))
-    return `${path}\n${hottest(profile)}`
+  return {
+    restartProfile: () => session.post("Profiler.stop").then(() => session.post("Profiler.start")),
+    saveProfile: async () => {
+      const { profile } = await session.post("Profiler.stop")
+      mkdirSync(dirname(path), { recursive: true })
+      writeFileSync(path, JSON.stringify(profile))
+      return `${path}\n${hottest(profile)}`
+    }
   }
 }
