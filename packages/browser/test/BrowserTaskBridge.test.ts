@@ -109,7 +109,7 @@ describe("options", () => {
     expect(error).toMatchObject({ _tag: "InputError", reason: "BaseUrl" })
   })
 
-  it.each([Layer.provide])("keeps the user's own options for fetch (%#)", async (combine) => {
+  it.each([Layer.provide, Layer.merge])("keeps the user's own options for fetch (%#)", async (combine) => {
     const fetch = stubFetch()
     const own = Layer.succeed(FetchHttpClient.RequestInit, { credentials: "omit", referrerPolicy: "no-referrer" })
     await Effect.runPromise(Effect.provide(result, combine(BrowserTaskBridge.layer(options), own)))
