@@ -4,13 +4,13 @@ import * as HttpServer from "@effect/platform/HttpServer"
 import type { ServeError } from "@effect/platform/HttpServerError"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import { constVoid } from "effect/Function"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { createServer, IncomingMessage } from "node:http"
 import type { AddressInfo } from "node:net"
 import type { Authenticator } from "./Authenticator.js"
 import { Refusal, toResponse } from "./internal/refusal.js"
+import { adopt } from "./internal/webSocket.js"
 import type * as Task from "./Task.js"
 import * as TaskServer from "./TaskServer.js"
 
@@ -49,11 +49,14 @@ export const make = <T extends Task.Task<unknown> = never>(
     const tasks = yield* TaskServer.make(options)
     // The keep-alive outlasts the 60 s of common proxies, which would otherwise reuse a socket just as we close it.
     const node = createServer({ IncomingMessage: Request, keepAliveTimeout: 65_000 })
-    // Node takes its error listener off an upgraded socket, and a reset would then end the process.
-    node.on("upgrade", (_, socket) => socket.on("error", constVoid))
+    node.on("upgrade", (_, socket) => adopt(socket))
     const listen = { host: options.host ?? "127.0.0.1", port: options.port ?? 8000, backlog: 4096 }
     const server = yield* NodeHttpServer.make(() => node, listen)
-    const noRoute = new Refusal({ status: 404, code: "ROUTE_NOT_FOUND", message: "No such route. Check the base URL." })
+    const noRoute = new Refusal({
+      status: 404,
+      code: "ROUTE_NOT_FOUND",
+      message: "No such route. Check the base URL."
+    })
     yield* HttpServer.serveEffect(Effect.catchTag(tasks.router, "RouteNotFound", () => toResponse(noRoute))).pipe(
       Effect.provideService(HttpServer.HttpServer, server)
     )

@@ -17,16 +17,20 @@ it("mounts in a host's own server, under its prefix and middleware, and lets it 
   const stamp = (app) =>
     Effect.zipRight(
       HttpApp.appendPreResponseHandler((_, response) =>
-        Effect.succeed(HttpServerResponse.setHeader(response, "by", "host"))),
+        Effect.succeed(HttpServerResponse.setHeader(response, "by", "host"))
+      ),
       app
     )
   const host = Layer.unwrapScoped(
-    Effect.map(TaskServer.make({ tasks: commonTasks, shutdownGrace: 0, probes: false }), ({ router }) =>
-      HttpRouter.empty.pipe(
-        HttpRouter.get("/health", HttpServerResponse.text("mine")),
-        HttpRouter.mount("/jobs", router),
-        HttpServer.serve(stamp)
-      ))
+    Effect.map(
+      TaskServer.make({ tasks: commonTasks, shutdownGrace: 0, probes: false }),
+      ({ router }) =>
+        HttpRouter.empty.pipe(
+          HttpRouter.get("/health", HttpServerResponse.text("mine")),
+          HttpRouter.mount("/jobs", router),
+          HttpServer.serve(stamp)
+        )
+    )
   )
   const runtime = ManagedRuntime.make(host.pipe(
     Layer.provideMerge(NodeHttpServer.layer(createServer, { host: "127.0.0.1", port: 0 })),
@@ -79,10 +83,13 @@ it("survives clients that vanish during an upgrade or an upload, and logs no err
 
 it("shares one read of the log among the live observers of a task", async (t) => {
   let reads = 0
-  const counting = Layer.effect(EventLog.EventLog, Effect.map(EventLog.EventLog, (log) => ({
-    ...log,
-    read: (...query) => Effect.tap(Effect.delay(log.read(...query), 1), () => void reads++)
-  })))
+  const counting = Layer.effect(
+    EventLog.EventLog,
+    Effect.map(EventLog.EventLog, (log) => ({
+      ...log,
+      read: (...query) => Effect.tap(Effect.delay(log.read(...query), 1), () => void reads++)
+    }))
+  )
   const { api } = await serve(t, { provide: Layer.provideMerge(counting, MemoryBackend.layer) })
   const { suspendId, taskId } = await api.suspended()
   const observers = oneTo(40).map((n) => api.observe(taskId, transports[n % 2]))
@@ -99,7 +106,8 @@ it("records spans and metrics, with no token in them", async (t) => {
     Effect.succeed(Layer.setTracer(Tracer.make({
       span: (...args) => spans[spans.push(inner.span(...args)) - 1],
       context: (run) => run()
-    })))))
+    })))
+  ))
   const { url } = await serve(t, { provide: tracing, tasks: [task("traced", () => Effect.void)] })
   const [{ taskId }] = await client(url, "hush-hush").run("traced")
   for (const name of ["TaskServer.start", "TaskServer.run"]) {
@@ -112,19 +120,22 @@ it("records spans and metrics, with no token in them", async (t) => {
   expect(counted).toEqual([["taskbridge_server_tasks_started_total", 1], ["taskbridge_server_tasks_ended_total", 1]])
 })
 
-effectIt.scoped("expires a question after 24 hours, keeps events 24 hours more and the task 7 days more", () =>
-  Effect.gen(function*() {
-    const { url } = yield* NodeTaskServer.make({ tasks: commonTasks, port: 0, heartbeat: "30 days" })
-    const api = client(url)
-    const { seen, taskId } = yield* Effect.promise(() => api.suspended())
-    const after = (time) => Effect.andThen(TestClock.adjust(time), () => api.poll(taskId))
-    expect((yield* after("1439 minutes")).body.events).toHaveLength(2)
-    yield* TestClock.adjust("1 minute")
-    yield* Effect.promise(() => seen.next("TASK_FAILED"))
-    expect((yield* after("1439 minutes")).status).toBe(200)
-    expect((yield* after("1 minute")).status).toBe(410)
-    expect((yield* after("7 days")).status).toBe(404)
-  }).pipe(Effect.provide(tokenIsOwner)))
+effectIt.scoped(
+  "expires a question after 24 hours, keeps events 24 hours more and the task 7 days more",
+  () =>
+    Effect.gen(function*() {
+      const { url } = yield* NodeTaskServer.make({ tasks: commonTasks, port: 0, heartbeat: "30 days" })
+      const api = client(url)
+      const { seen, taskId } = yield* Effect.promise(() => api.suspended())
+      const after = (time) => Effect.andThen(TestClock.adjust(time), () => api.poll(taskId))
+      expect((yield* after("1439 minutes")).body.events).toHaveLength(2)
+      yield* TestClock.adjust("1 minute")
+      yield* Effect.promise(() => seen.next("TASK_FAILED"))
+      expect((yield* after("1439 minutes")).status).toBe(200)
+      expect((yield* after("1 minute")).status).toBe(410)
+      expect((yield* after("7 days")).status).toBe(404)
+    }).pipe(Effect.provide(tokenIsOwner))
+)
 
 it("refuses to start with options that make no sense, or on a port in use", async (t) => {
   for (const [options, hint] of [
@@ -139,3 +150,16 @@ it("refuses to start with options that make no sense, or on a port in use", asyn
   expect(() => Task.make({ type: "x", maxAttempts: 0, handler: Effect.succeed })).toThrow("maxAttempts")
   expect([Task.isTask(commonTasks[0]), Task.isTask({ type: "x" })]).toEqual([true, false])
 })
+
+it.each(["ws", "no-such-route"])(
+  "shuts down though the peer of a refused upgrade to %s keeps its side open",
+  async (route) => {
+    const runtime = ManagedRuntime.make(Layer.provide(NodeTaskServer.layer({ tasks: [], port: 0 }), tokenIsOwner))
+    const { port } = await runtime.runPromise(NodeTaskServer.NodeTaskServer)
+    const peer = connect({ port, host: "127.0.0.1", allowHalfOpen: true })
+    peer.write(`GET /api/v1/tasks/${route} HTTP/1.1\r\nHost: a\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n\r\n`)
+    expect(String((await once(peer, "data"))[0])).toMatch(/^HTTP\/1.1 40[14].*connection: close/is)
+    await runtime.dispose()
+    peer.destroy()
+  }
+)

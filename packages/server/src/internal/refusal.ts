@@ -44,18 +44,25 @@ const explain = (cause: Cause.Cause<Failure>): Effect.Effect<Refusal> => {
     case "BackendError":
       return Effect.as(Effect.logDebug(error.message), unavailable("The server's backend is away. Try again."))
     default:
-      return Effect.as(Effect.logError("A request failed", cause), refusal(500, "INTERNAL_ERROR")("The server failed."))
+      return Effect.as(
+        Effect.logError("A request failed", cause),
+        refusal(500, "INTERNAL_ERROR")("The server failed.")
+      )
   }
 }
 
 /** Handles every failure but interruption as a {@link Refusal}. What is internal goes to the log, not into it. */
-export const catchRefusal = <B, R2>(handle: (refusal: Refusal) => Effect.Effect<B, never, R2>) =>
+export const catchRefusal =
+  <B, R2>(handle: (refusal: Refusal) => Effect.Effect<B, never, R2>) =>
   <A, R>(self: Effect.Effect<A, Failure, R>): Effect.Effect<A | B, never, R | R2> =>
-    Effect.catchAllCause(self, (cause) =>
-      Cause.isInterruptedOnly(cause) ? Effect.failCause(Cause.stripFailures(cause)) : explain(cause).pipe(
-        Effect.tap(({ code }) => metrics.refused(code)),
-        Effect.flatMap(handle)
-      ))
+    Effect.catchAllCause(
+      self,
+      (cause) =>
+        Cause.isInterruptedOnly(cause) ? Effect.failCause(Cause.stripFailures(cause)) : explain(cause).pipe(
+          Effect.tap(({ code }) => metrics.refused(code)),
+          Effect.flatMap(handle)
+        )
+    )
 
 /** Closing a socket with unread input resets it, which can wipe our answer before the sender has read it. */
 const discardBody = (source: IncomingMessage): Effect.Effect<void> =>
@@ -73,8 +80,17 @@ export const toResponse = (
     const body = Buffer.from(JSON.stringify({ code, message, details: {}, timestamp }))
     const headers = status === 401
       ? { "www-authenticate": "Bearer" }
-      : status === 429 || status === 503 ? { "retry-after": "1" } : {}
-    const options = { status, headers, contentType: "application/json", contentLength: body.length }
+      : status === 429 || status === 503
+      ? { "retry-after": "1" }
+      : {}
+    // A socket that offered an upgrade is closed after this answer, so the peer must not pool it.
+    const connection = source.headers.upgrade?.toLowerCase() === "websocket" ? { connection: "close" } : {}
+    const options = {
+      status,
+      headers: { ...headers, ...connection },
+      contentType: "application/json",
+      contentLength: body.length
+    }
     // The whole answer leaves at once, but the response ends only when the request has.
     return source.method === "POST" && !source.complete
       ? HttpServerResponse.stream(Stream.concat(Stream.make(body), Stream.execute(discardBody(source))), options)

@@ -8,6 +8,7 @@ import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import { constVoid } from "effect/Function"
+import type { Duplex } from "node:stream"
 import { type WebSocket, WebSocketServer } from "ws"
 import { tryWrite, write } from "./connections.js"
 import { catchRefusal, type Failure, invalid, type Refusal } from "./refusal.js"
@@ -129,8 +130,17 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
     })
 }
 
-/** Node takes its error listener off an upgrading socket, and a reset while we authenticate would end the process. */
-export const guardSocket: Effect.Effect<void, never, HttpServerRequest> = Effect.map(HttpServerRequest, (request) => {
-  const { socket } = NodeHttpServerRequest.toIncomingMessage(request)
-  if (socket.listenerCount("error") === 0) socket.on("error", constVoid)
-})
+/**
+ * Node lets go of a socket that offers an upgrade. A reset would then end the process, and a refused peer that keeps
+ * its side open, as OkHttp does, would hold the socket and a shutdown for as long as it likes.
+ */
+export const adopt = (socket: Duplex): void => {
+  if (socket.listenerCount("error") > 0) return
+  socket.on("error", constVoid)
+  socket.once("finish", () => socket.destroy())
+}
+
+export const guardSocket: Effect.Effect<void, never, HttpServerRequest> = Effect.map(
+  HttpServerRequest,
+  (request) => adopt(NodeHttpServerRequest.toIncomingMessage(request).socket)
+)
