@@ -44,7 +44,7 @@ runFaults([
     *run(transport) {
       const got = []
       const server = yield* serve(async (link) => {
-        if (got.length >= 100 && link.authorization !== "Bearer token-2") return link.refuse(401)
+        if (got.length >= 100 && await link.token() !== "Bearer token-2") return link.refuse(401)
         const { cursor, taskId } = await link.accept()
         if (cursor !== undefined) return link.send(after(cursor, history(taskId)))
         await link.send(history(taskId).slice(0, 1))

@@ -39,19 +39,20 @@ export const serve = (onLink, onCommand?) =>
       seen.requests++
       if (request.method === "POST") return onCommand({ at, response, body: JSON.parse(await text(request)) })
       const [transport, wire] = Object.entries(wires).find(([, { claims }]) => claims(url))
-      const link = wire.link({ request, socket, response, url }, shared)
-      if (link === undefined) return
-      const othersOpen = links.filter((other) => other.isOpen()).length
-      const { accept } = link
-      links.push(Object.assign(link, {
-        transport,
-        at,
-        othersOpen,
-        index: links.length,
-        authorization: request.headers.authorization,
-        accept: async () => Object.assign(link, await accept())
-      }))
-      await onLink(link)
+      const admit = (link) => {
+        const { accept, token = async () => request.headers.authorization } = link
+        links.push(Object.assign(link, {
+          transport,
+          at: clock.unsafeCurrentTimeMillis(),
+          othersOpen: links.filter((other) => other.isOpen()).length,
+          index: links.length,
+          token,
+          accept: async () => Object.assign(link, await accept())
+        }))
+        return onLink(link)
+      }
+      const link = wire.link({ admit, request, socket, response, url }, shared)
+      if (link !== undefined) await admit(link)
     }
 
     const server = createServer((request, response) => route(request, request.socket, response))

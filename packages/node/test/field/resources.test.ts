@@ -76,7 +76,8 @@ runFaults([
       expect(sent).toBeLessThan(flood.length / 2)
       yield* awake.open
       yield* Fiber.join(fiber)
-      expect([ids, server.links.length]).toEqual([flood.map(({ eventId }) => eventId), 1])
+      // A multiplexed socket is read all the while, so this server's ten silent minutes are real, and it is replaced.
+      expect([ids, server.links.length]).toEqual([flood.map(({ eventId }) => eventId), transport === "mux" ? 2 : 1])
     }
   },
   {
