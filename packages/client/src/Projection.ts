@@ -55,6 +55,8 @@ export interface Observation<S> {
   readonly states: Stream.Stream<S, TaskBridgeError | ProjectionError>
   /** It stays `Idle` if the stored state is the task's last. */
   readonly connection: Subscribable.Subscribable<ConnectionState>
+  /** If a lesser transport is in use, drops it and tries the best one again. */
+  readonly upgrade: Effect.Effect<void>
 }
 
 const open = (taskId: string, name: string): Effect.Effect<Journal.Journal, InputError, TaskBridge> =>
@@ -74,14 +76,14 @@ export const observation = <S>(
     const journal = yield* open(taskId, projection.name)
     const start = yield* restore(journal, projection)
     const { lastEventId } = start
-    const { events, state } = yield* (yield* TaskBridge).observation(taskId, {
+    const { events, state, upgrade } = yield* (yield* TaskBridge).observation(taskId, {
       ...link,
       lastEventId,
       checkpoint: "none"
     })
     const own = Stream.mapInputContext(events, ownedBy(yield* Effect.context<never>()))
     const rest = start.finished ? Stream.empty : project(journal, projection, start, own, interval)
-    return { states: Stream.concat(Stream.succeed(start.state), rest), connection: state }
+    return { states: Stream.concat(Stream.succeed(start.state), rest), connection: state, upgrade }
   })
 
 /**

@@ -9,6 +9,7 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { CheckpointError, InputError, TaskBridgeError } from "../TaskBridgeError.js"
 import type { Update } from "../TaskWatcher.js"
+import { forEachChunk } from "./forEachChunk.js"
 
 type Failure = CheckpointError | InputError
 
@@ -40,7 +41,7 @@ export const makeMerger = (
     let defect: Cause.Cause<never> | undefined
 
     const follow = (taskId: string): Effect.Effect<void> =>
-      Stream.runForEachChunk(observe(taskId), (events) => {
+      forEachChunk(observe(taskId), (events) => {
         for (const event of events) offered.push({ _tag: "Event", taskId, event })
         changed.unsafeOpen()
         return taken.await

@@ -26,7 +26,7 @@ export interface Batch {
 }
 
 /** `JSON.parse` takes any depth, and `JSON.stringify` does not. */
-export const frameText = (frame: string | object): string => {
+export const frameText = (frame: unknown): string => {
   try {
     return typeof frame === "string" ? frame : JSON.stringify(frame)
   } catch {

@@ -125,5 +125,6 @@ export const observeSettings = (options: ObserveOptions, client: Settings): Link
     reject("Option", `lastEventId is ${quoted(lastEventId)}: give an event's id as a string, or leave it out.`)
   }
   if (lastEventId !== undefined && fromBeginning) reject("Option", "Give lastEventId or fromBeginning, not both.")
-  return linkSettings(options, client)
+  // Sharing the client's own saves memory for each of many observations.
+  return Object.keys(defaults).some((name) => name in options) ? linkSettings(options, client) : client
 }

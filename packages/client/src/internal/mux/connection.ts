@@ -35,8 +35,8 @@ export class Connection {
 
   constructor(private readonly network: Network, private readonly opener: Transport.Request) {}
 
-  add(request: Transport.Request): Subscription {
-    const subscription = new Subscription(this.nextId++, request)
+  add(request: Transport.Request, wake: () => void): Subscription {
+    const subscription = new Subscription(this.nextId++, request, wake)
     this.subscriptions.set(subscription.id, subscription)
     this.session?.admit(subscription)
     this.offline = false

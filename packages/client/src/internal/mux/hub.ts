@@ -7,8 +7,9 @@ import type * as Subscribable from "effect/Subscribable"
 import * as SubscriptionRef from "effect/SubscriptionRef"
 import type { ConnectionState } from "../../ConnectionState.js"
 import type * as Transport from "../../Transport.js"
-import { andThen } from "../andThen.js"
 import { revealed } from "../credentials.js"
+import type { Feed } from "../observe/feed.js"
+import { toStream } from "../transports/inbox.js"
 import type { Network } from "../transports/network.js"
 import { Connection } from "./connection.js"
 import * as Errors from "./errors.js"
@@ -34,6 +35,12 @@ interface Line {
  */
 const identity = ({ authorization, caller, headers: { traceparent: _, ...headers }, url }: Transport.Request): string =>
   JSON.stringify([url("mux"), headers, caller.id === "" && revealed(authorization)])
+
+const feedOf = (connection: Connection, subscription: Subscription): Feed => ({
+  take: () => subscription.inbox.take(),
+  drop: () => connection.remove(subscription),
+  gone: Effect.void
+})
 
 /** A client's multiplexed sockets: the `mux` transport, and each caller's connection state. */
 export class Hub {
@@ -91,26 +98,30 @@ export class Hub {
     if (line?.observers === 0 && line.connections.size === 0 && !line.watched) this.lines.delete(caller)
   }
 
-  private connect(request: Transport.Request): ReturnType<Transport.Connect> {
-    return Stream.suspend(() => {
-      let joined: readonly [Connection, Subscription] | undefined
-      const join = Effect.uninterruptible(Effect.suspend(() => {
-        const line = this.line(request.caller.id)
-        const key = identity(request)
-        const existing = line.connections.get(key)
-        const connection = existing?.over === false ? existing : new Connection(this.network, request)
-        line.connections.set(key, connection)
-        const subscription = connection.add(request)
-        joined = [connection, subscription]
-        return connection === existing
-          ? Effect.succeed(subscription)
-          : Effect.as(Effect.forkIn(this.keep(request.caller.id, line, key, connection), this.scope), subscription)
-      }))
-      return Stream.ensuring(
-        andThen(join, ({ inbox }) => inbox.stream),
-        Effect.sync(() => joined?.[0].remove(joined[1]))
-      )
+  /** Subscribes on the caller's socket, and opens that if there is none. Run it uninterruptibly. */
+  join(request: Transport.Request, wake: () => void): Effect.Effect<Feed> {
+    return Effect.suspend(() => {
+      const line = this.line(request.caller.id)
+      const key = identity(request)
+      const existing = line.connections.get(key)
+      const connection = existing?.over === false ? existing : new Connection(this.network, request)
+      line.connections.set(key, connection)
+      const feed = feedOf(connection, connection.add(request, wake))
+      return connection === existing
+        ? Effect.succeed(feed)
+        : Effect.as(Effect.forkIn(this.keep(request.caller.id, line, key, connection), this.scope), feed)
     })
+  }
+
+  private connect(request: Transport.Request): ReturnType<Transport.Connect> {
+    return Stream.unwrapScoped(Effect.gen(this, function*() {
+      const ready = yield* Effect.makeLatch()
+      const feed = yield* Effect.acquireRelease(
+        this.join(request, () => ready.unsafeOpen()),
+        ({ drop }) => Effect.sync(drop)
+      )
+      return toStream(feed.take, ready)
+    }))
   }
 
   private keep(caller: string, line: Line, key: string, connection: Connection): Effect.Effect<unknown> {

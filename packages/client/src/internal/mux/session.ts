@@ -8,7 +8,8 @@ import type { ConnectionState } from "../../ConnectionState.js"
 import type { TaskBridgeError } from "../../TaskBridgeError.js"
 import * as Transport from "../../Transport.js"
 import type { Socket } from "../../WebSocketConnector.js"
-import { parseJson } from "../core/reader.js"
+import { frameText, parseJson } from "../core/reader.js"
+import { exceeds, tooLarge } from "../core/status.js"
 import { revealed } from "../credentials.js"
 import type { Network } from "../transports/network.js"
 import { socketUrl } from "../transports/ws.js"
@@ -130,7 +131,7 @@ export class Session {
     } else if ("id" in frame) {
       this.established = true
       const subscription = this.subscriptions.get(frame.id)
-      if (subscription !== undefined) this.deliver(subscription, frame, text.length)
+      if (subscription !== undefined) this.deliver(subscription, frame, text)
     }
   }
 
@@ -144,18 +145,24 @@ export class Session {
     this.accepted.unsafeOpen()
   }
 
-  private deliver(subscription: Subscription, frame: Extract<Mux.ServerFrame, { id: number }>, size: number): void {
+  private deliver(subscription: Subscription, frame: Extract<Mux.ServerFrame, { id: number }>, text: string): void {
+    const { maxEventBytes } = this.network.settings
+    const size = text.length
     switch (frame.type) {
-      case "subscription.events":
-        return subscription.receive(frame.events, frame.cost, size)
+      case "subscription.events": {
+        const { cost, events } = frame
+        const over = exceeds(text, maxEventBytes)
+          ? events.findIndex((event) => exceeds(frameText(event), maxEventBytes))
+          : -1
+        subscription.receive(over < 0 ? events : events.slice(0, over), cost, size)
+        return over < 0 ? undefined : subscription.fail(tooLarge(maxEventBytes))
+      }
       case "subscription.ok":
         return subscription.receive([{ type: "SUBSCRIPTION_CONFIRMED", connectionId: this.connectionId }], 0, size)
       case "subscription.end":
         return subscription.receive([{ type: "HEARTBEAT", finished: true }], 0, size)
-      case "subscription.error": {
-        const { maxEventBytes } = this.network.settings
+      case "subscription.error":
         return subscription.fail(Errors.fromSubscriptionError(subscription.request, frame, maxEventBytes))
-      }
     }
   }
 }

@@ -1,5 +1,5 @@
 import type { Mux } from "@effect-taskbridge/protocol"
-import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import { type TaskBridgeError, TransportError } from "../../TaskBridgeError.js"
 import type * as Transport from "../../Transport.js"
 import { Inbox } from "../transports/inbox.js"
@@ -11,12 +11,14 @@ const overflowAt = 16 * window
 
 /** One observation's share of the socket, with its own flow control. */
 export class Subscription {
-  readonly inbox: Inbox = new Inbox(() => this.repay())
+  readonly inbox: Inbox<Exit.Exit<never, TaskBridgeError>>
   /** Set once the socket is ready. */
   private send: ((frame: Mux.ClientFrame) => void) | undefined
   private owed = 0
 
-  constructor(readonly id: number, readonly request: Transport.Request) {}
+  constructor(readonly id: number, readonly request: Transport.Request, wake: () => void) {
+    this.inbox = new Inbox(wake, () => this.repay())
+  }
 
   subscribe(send: (frame: Mux.ClientFrame) => void): void {
     const { lastEventId, taskId } = this.request
@@ -43,7 +45,7 @@ export class Subscription {
 
   fail(error: TaskBridgeError): void {
     this.unsubscribe()
-    this.inbox.end(Effect.fail(error))
+    this.inbox.end(Exit.fail(error))
   }
 
   /** Credit goes back in large steps, which saves a frame for every event of a slow trickle. */

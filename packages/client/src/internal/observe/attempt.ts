@@ -3,16 +3,19 @@ import * as Cause from "effect/Cause"
 import * as Channel from "effect/Channel"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as FiberId from "effect/FiberId"
 import type * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
+import type * as Tracer from "effect/Tracer"
 import { type CheckpointError, type TaskBridgeError, TransportError } from "../../TaskBridgeError.js"
 import type * as Transport from "../../Transport.js"
 import type { Batch } from "../core/reader.js"
 import { eventsDelivered } from "../reporter.js"
 import { expiry } from "../watchdog.js"
+import { type Feed, pump } from "./feed.js"
 import { malformedError, newsOf } from "./news.js"
 import type { Link, Run } from "./run.js"
 
@@ -24,13 +27,7 @@ type Events = Channel.Channel<Chunk.Chunk<TaskEvent.TaskEvent>, unknown, Checkpo
 /** A link that lasted this long counts as progress, even if it brought no event. */
 const stayedUpMillis = 10_000
 
-/**
- * One connection on one transport.
- *
- * A pump fiber reads the transport and hands each batch to the consumer's fiber, then waits until the consumer has
- * finished it. That wait is the backpressure. The pump is a fiber of its own so that a deadline or the gate can end
- * the attempt without a race for every chunk.
- */
+/** One connection on one transport: its frames read into events, its deadlines, and how it ends. */
 export class Attempt {
   private connectedAt: number | undefined
   private gotEvents = false
@@ -43,8 +40,9 @@ export class Attempt {
     | undefined
 
   private readonly ready = Effect.unsafeMakeLatch()
-  private readonly consumed = Effect.unsafeMakeLatch()
-  private readonly fibers: Array<Fiber.RuntimeFiber<unknown>> = []
+  private feed: Feed | undefined
+  private span: Tracer.Span | undefined
+  private timers: ReadonlyArray<Fiber.RuntimeFiber<unknown>> = []
   private unsubscribe: (() => void) | undefined
 
   constructor(private readonly run: Run, private readonly link: Link) {}
@@ -83,23 +81,51 @@ export class Attempt {
       if (run.ledger !== undefined) run.ledger.onFailure = (error) => this.end(error)
       if (run.ledger?.failure !== undefined) return this.end(run.ledger.failure)
 
-      const work = [this.pump(authorization), ...this.deadlines()]
-      for (const effect of work) this.fibers.push(yield* Effect.forkDaemon(Effect.interruptible(effect)))
+      const attributes = { "taskbridge.transport": link.name }
+      this.span = yield* Effect.makeSpan("TaskBridge.attempt", {
+        parent: run.span,
+        attributes,
+        captureStackTrace: false
+      })
+      this.feed = yield* this.open(authorization)
+      this.timers = yield* Effect.forEach(this.deadlines(), (timer) => Effect.forkDaemon(Effect.interruptible(timer)))
     })
   }
 
+  private open(authorization: Redacted.Redacted | undefined): Effect.Effect<Feed> {
+    const { address, call: { client: { hub } }, credentials, reader, settings } = this.run
+    const { transport } = this.link
+    const request: Transport.Request = {
+      ...address.target(authorization, this.span),
+      scrub: (text) => credentials.scrub(address, text),
+      lastEventId: reader.cursor.last,
+      cursor: () => reader.cursor.last,
+      reauthorize: Effect.suspend(() => credentials.next()),
+      touch: () => void (this.heardAt = this.now()),
+      livenessMillis: settings.liveness,
+      skipMalformed: settings.skipMalformed
+    }
+    const wake = () => this.ready.unsafeOpen()
+    // Unless something wraps it, a share of the multiplexed socket needs no pump. That halves an idle task's memory.
+    return transport === hub.transport
+      ? hub.join(request, wake)
+      : pump(Stream.suspend(() => transport.connect(request)), wake)
+  }
+
   private stop(): Effect.Effect<void> {
+    const ending = this.ending ?? Exit.interrupt(FiberId.none)
+    const failed = ending._tag === "Success" && typeof ending.value !== "string"
+    this.span?.end(this.run.clock.unsafeCurrentTimeNanos(), failed ? Exit.fail(ending.value) : ending)
     this.unsubscribe?.()
     this.run.remote.upgrade = undefined
-    this.ending ??= Exit.interrupt(FiberId.none)
-    return Fiber.interruptAll(this.fibers)
+    this.feed?.drop()
+    return Effect.zipRight(this.feed?.gone ?? Effect.void, Fiber.interruptAll(this.timers))
   }
 
   /** The first ending counts. The link is let go at once, even while the consumer is busy. */
   private settle(ending: Exit.Exit<Ending>): void {
-    if (this.ending !== undefined) return
-    this.ending = ending
-    for (const fiber of this.fibers) fiber.unsafeInterruptAsFork(FiberId.none)
+    this.ending ??= ending
+    this.feed?.drop()
     this.ready.unsafeOpen()
   }
 
@@ -122,62 +148,26 @@ export class Attempt {
     return [...transport.shared ? [] : [silence], ...isFirst || upgradeAfter === Infinity ? [] : [upgrade]]
   }
 
-  private pump(authorization: Redacted.Redacted | undefined): Effect.Effect<void> {
-    const { address, credentials, reader, settings, span: parent } = this.run
-    const attributes = { "taskbridge.transport": this.link.name }
-    return Effect.useSpan(
-      "TaskBridge.attempt",
-      { parent, attributes, captureStackTrace: false },
-      (span) =>
-        Effect.suspend(() => {
-          const frames = this.link.transport.connect({
-            ...address.target(authorization, span),
-            scrub: (text) => credentials.scrub(address, text),
-            lastEventId: reader.cursor.last,
-            cursor: () => reader.cursor.last,
-            reauthorize: Effect.suspend(() => credentials.next()),
-            touch: () => void (this.heardAt = this.now()),
-            livenessMillis: settings.liveness,
-            skipMalformed: settings.skipMalformed
-          })
-          return Stream.runForEachChunk(frames, (chunk) => this.receive(chunk))
-        })
-    ).pipe(
-      Effect.matchCause({
-        onSuccess: () =>
-          this.broke(new TransportError({ reason: "Closed", description: "The link ended before the task" })),
-        onFailure: (cause) => {
-          const failure = Cause.failureOrCause(cause)
-          if (failure._tag === "Left") this.broke(failure.left)
-          else this.settle(Exit.failCause(failure.right))
-        }
-      })
-    )
-  }
-
-  private broke(error: TaskBridgeError): void {
+  private broke(exit: Exit.Exit<void, TaskBridgeError>): void {
+    const failure = exit._tag === "Failure"
+      ? Cause.failureOrCause(exit.cause)
+      : Either.left(new TransportError({ reason: "Closed", description: "The link ended before the task" }))
+    if (failure._tag === "Right") return this.settle(Exit.failCause(failure.right))
     // The link was up until now, unless it is its silence that we have just noticed.
-    if (this.ending === undefined && error.reason !== "Timeout") this.heardAt = this.now()
-    this.end(error)
+    if (failure.left.reason !== "Timeout") this.heardAt = this.now()
+    this.end(failure.left)
   }
 
   /** Reading moves the cursor, so the batch and its ending are put in the consumer's reach in the same step. */
-  private receive(chunk: Chunk.Chunk<Transport.Frame>): Effect.Effect<void> {
-    if (this.ending !== undefined) return Effect.never
-    const batch = this.run.reader.read(Chunk.toReadonlyArray(chunk))
+  private read(frames: ReadonlyArray<Transport.Frame>): void {
+    const batch = this.run.reader.read(frames)
     const isFirst = batch.alive && !this.connected
     if (batch.alive) this.heardAt = this.now()
     if (isFirst) this.connectedAt = this.heardAt
     if (batch.events.length > 0) this.gotEvents = true
-
-    const news = newsOf(this.run, this.link.name, batch, isFirst)
-    if (news === undefined && batch.events.length === 0 && !batch.finished) return Effect.void
-    this.delivery = { batch, news, from: 0 }
-    this.consumed.unsafeClose()
-    this.ready.unsafeOpen()
+    this.delivery = { batch, news: newsOf(this.run, this.link.name, batch, isFirst), from: 0 }
     if (batch.finished) this.end("Finished")
     else if (batch.malformed !== undefined) this.end(malformedError(this.run, this.link.name, batch.malformed))
-    return this.consumed.await
   }
 
   private deliver(): Events {
@@ -185,7 +175,11 @@ export class Attempt {
     if (delivery === undefined) {
       if (this.ending !== undefined) return Channel.fromEffect(this.ending)
       this.ready.unsafeClose()
-      return this.after(this.ready.await)
+      const taken = this.feed?.take()
+      if (taken === undefined) return this.after(this.ready.await)
+      if (Array.isArray(taken)) this.read(taken)
+      else this.broke(taken as Exit.Exit<void, TaskBridgeError>)
+      return this.deliver()
     }
     const { batch: { events, hasSuspension }, from, news } = delivery
     if (news !== undefined) {
@@ -195,7 +189,6 @@ export class Attempt {
     if (from === events.length) {
       this.delivery = undefined
       if (from > 0 && this.ending === undefined) this.heardAt = this.now()
-      this.consumed.unsafeOpen()
       return this.deliver()
     }
     delivery.from = pacer.end(events, from, hasSuspension)

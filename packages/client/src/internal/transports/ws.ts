@@ -11,7 +11,7 @@ import * as Transport from "../../Transport.js"
 import type { Closure, Socket } from "../../WebSocketConnector.js"
 import { allHeaders } from "../core/address.js"
 import { exceeds, forStream, networkError, statusError, tooLarge } from "../core/status.js"
-import { Inbox } from "./inbox.js"
+import { Inbox, toStream } from "./inbox.js"
 import type { Network } from "./network.js"
 import { isVerdict, probe } from "./poll.js"
 
@@ -77,7 +77,8 @@ export const makeWs = (network: Network): Transport.Transport => ({
     let socket: Socket | undefined
     let paused = false
 
-    const inbox = new Inbox(() => {
+    const ready = Effect.unsafeMakeLatch()
+    const inbox = new Inbox(() => ready.unsafeOpen(), () => {
       if (paused) socket?.flow?.resume()
       paused = false
     })
@@ -110,6 +111,6 @@ export const makeWs = (network: Network): Transport.Transport => ({
       }),
       socketScope
     )
-    return inbox.stream
+    return toStream(() => inbox.take(), ready)
   }))
 })
