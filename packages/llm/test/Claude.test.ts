@@ -88,7 +88,7 @@ describe("Claude", () => {
   })
 
   it("fails at a stall and aborts the request", async () => {
-    const { api, ask } = await setUp((call) => call.say("Half "), { stallTimeout: 1500 })
+    const { api, ask } = await setUp((call) => call.say("Half "), { stallTimeout: 2500 })
     expect(await ask()).toMatchObject({ code: "LLM_STALLED", text: "Half " })
     await api.calls[0].closed
   })

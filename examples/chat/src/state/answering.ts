@@ -1,6 +1,6 @@
 /** Carries each unfinished turn to its end: starts its task, follows it, and cancels it if it is no longer wanted. */
 import { Atom } from "@effect-atom/atom-react"
-import { Projection, TaskBridge } from "@effect-taskbridge/client"
+import { Projection, RetryPolicy, TaskBridge } from "@effect-taskbridge/client"
 import { Answer, Chat } from "@effect-taskbridge/llm/client"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
@@ -24,6 +24,7 @@ const answer = (turn: Turn) => {
   const update = (from: Turn["status"], fields: Partial<Turn>) =>
     Atom.update(turnsAtom, change(requestId, from, fields))
   const find = (turns: ReadonlyArray<Turn>) => turns.find((other) => other.requestId === requestId)
+  const current = Effect.map(Atom.get(turnsAtom), find)
   const liveText = liveTextAtom(requestId)
 
   const fail = (error: FollowError) =>
@@ -37,13 +38,18 @@ const answer = (turn: Turn) => {
     yield* update("Writing", { taskId })
 
     // With no write interval, a text is stored before it is shown, so a reload never shows less.
-    yield* follow(taskId, projection, { writeInterval: 0 }, ({ text }) => Atom.set(liveText, text)).pipe(
+    const write = follow(taskId, projection, { writeInterval: 0 }, ({ text }) => Atom.set(liveText, text)).pipe(
       Effect.matchEffect({ onSuccess: (last) => update("Writing", ending(last)), onFailure: fail }),
       Effect.raceFirst(until(turnsAtom, (turns) => !isWriting(find(turns))))
     )
+    if (isWriting(yield* current)) yield* write
 
     // For a task that has ended, a cancel changes nothing.
-    if (find(yield* Atom.get(turnsAtom))?.status !== "Done") yield* Effect.ignore(bridge.cancel(taskId))
+    const cancel = Effect.retry(bridge.cancel(taskId), {
+      while: (_) => _.retryable,
+      schedule: RetryPolicy.exponential()
+    })
+    if ((yield* current)?.status !== "Done") yield* Effect.ignore(cancel)
     yield* Effect.ignore(Projection.clear(taskId, projection))
   }).pipe(Effect.catchAll(fail), Effect.zipRight(update("Stopping", { status: "Stopped" })))
 }

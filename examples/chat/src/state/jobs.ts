@@ -27,16 +27,16 @@ export const runningAtom = Atom.keepAlive(Atom.make<Readonly<Record<string, Task
 const plan: ReadonlyArray<readonly [name: string, seconds: number, question?: string]> = [
   ["Publish the report", 6, "The report is ready. Publish it?"],
   ["Import orders", 5],
-  ["Resize images", 9],
-  ["Rebuild the index", 12],
-  ["Transcode video", 11],
+  ["Resize images", 8],
+  ["Rebuild the index", 8],
+  ["Transcode video", 7.5],
   ["Send invoices", 4],
   ["Export customers", 7],
   ["Check links", 8],
-  ["Back up files", 10],
+  ["Back up files", 6.5],
   ["Translate pages", 6],
   ["Sync inventory", 3],
-  ["Archive logs", 9]
+  ["Archive logs", 5.5]
 ]
 
 export const batchSize = plan.length

@@ -15,7 +15,7 @@ export const transportNames: Record<Transport.Name, string> = {
 interface Line {
   readonly tone: "good" | "warn" | "bad"
   readonly title: string
-  readonly detail?: string | undefined
+  readonly detail: string | undefined
 }
 
 export interface Entry extends Line {
@@ -35,8 +35,8 @@ const lineOf = (notice: Diagnostics.Notice, cursor: string | undefined): Line | 
   switch (notice._tag) {
     case "Connected":
       return cursor === undefined
-        ? { tone: "good", title: `Connected over ${transportNames[notice.transport]}` }
-        : { tone: "good", title: `Resumed over ${transportNames[notice.transport]}`, detail: `after event ${cursor}` }
+        ? { tone: "good", title: `Connected over ${transportNames[notice.transport]}`, detail: "From the first event" }
+        : { tone: "good", title: `Resumed over ${transportNames[notice.transport]}`, detail: `After event ${cursor}` }
     case "FellBack":
       return {
         tone: "warn",

@@ -30,7 +30,7 @@ export const ChatView = (): ReactNode => {
         <div className="column turns">
           {turns.length === 0 && (
             <div className="empty">
-              <h2>An answer that survives anything you do to the page</h2>
+              <h2>Answers that survive a reload</h2>
               <p>Ask something. Then reload, block a transport or go offline: the text carries on where it was.</p>
               {suggestions.map((text) => <button key={text} onClick={() => submit(text)}>{text}</button>)}
             </div>
@@ -44,7 +44,7 @@ export const ChatView = (): ReactNode => {
         {!stuck && (
           <button className="jump" onClick={stick}>
             <Icon name="down" />
-Jump to latest
+            Jump to latest
           </button>
         )}
         <Composer field={field} writing={isWriting(last) ? last : undefined} onSubmit={submit} />

@@ -48,11 +48,11 @@ export const JobsView = (): ReactNode => {
         <div className="intro">
           <div>
             <h2>Many tasks, one socket</h2>
-            <p>These simulated jobs share one mux connection. One of them stops to ask for your approval.</p>
+            <p>These simulated jobs share one mux connection. One asks for approval.</p>
           </div>
-          <button className="primary" disabled={ended < jobs.length} onClick={() => setJobs(newBatch())}>
-            {ended < jobs.length ? `${ended} of ${jobs.length} finished` : `Run ${batchSize} tasks`}
-          </button>
+          {ended < jobs.length
+            ? <span className="badge" role="status">{`${ended} of ${jobs.length} finished`}</span>
+            : <button className="primary" onClick={() => setJobs(newBatch())}>{`Run ${batchSize} tasks`}</button>}
         </div>
         <ul aria-label="Tasks">
           {jobs.map((job) => (

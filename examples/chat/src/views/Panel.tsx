@@ -30,8 +30,8 @@ const switchLabels: ReadonlyArray<readonly [keyof Switches, string]> = [
 const Line = ({ entry: { at, detail, taskIds, title, tone } }: { entry: Entry }): ReactNode => (
   <li className={tone}>
     <strong>{title}</strong>
-    <time>{new Date(at).toLocaleTimeString([], { hourCycle: "h23" })}</time>
     <span>{taskIds.length > 1 ? `${taskIds.length} tasks` : detail}</span>
+    <time>{new Date(at).toLocaleTimeString([], { hourCycle: "h23" })}</time>
   </li>
 )
 

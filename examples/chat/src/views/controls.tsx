@@ -7,7 +7,7 @@ const paths = {
   close: "M7 7l10 10M17 7 7 17",
   down: "M12 5v14m-6-6 6 6 6-6",
   send: "M12 19V5m-6 6 6-6 6 6",
-  stop: "M8 8h8v8H8z"
+  stop: "M7 7h10v10H7z"
 }
 
 export const Icon = ({ name }: { name: keyof typeof paths }): ReactNode => (

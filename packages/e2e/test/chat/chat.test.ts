@@ -230,6 +230,17 @@ describe("stop", () => {
 })
 
 describe("an error", () => {
+  it("at a start whose answers were all lost is retried with no second call", async () => {
+    const { alert, button, call, ends, page, send, shows } = await open()
+    await page.route("**/api/v1/tasks", (route) => route.fetch().then(() => route.abort()), { times: 4 })
+    await send("Count")
+    expect(await alert.textContent()).toBe("The server could not be reached.")
+    await call().then((call) => call.say("One").finish())
+    await button("Retry").click()
+    await shows("One")
+    await ends(["One"])
+  })
+
   it("from the provider keeps the partial text, hides the key, and can be retried", async () => {
     const { alert, begin, button, call, ends, shows } = await open()
     await begin().then((call) => call.breakOff("overloaded_error", `Overloaded for ${key}`))
@@ -265,7 +276,7 @@ describe("an error", () => {
 })
 
 it("twelve tasks share one mux socket, and an approval outlasts a reload", async () => {
-  const { button, isOn, page } = await open({ url: `${server.url}/#tasks` })
+  const { button, isOn, page, toggle } = await open({ url: `${server.url}/#tasks` })
   const sockets = []
   await button("Run 12 tasks").click()
   const dialog = page.getByRole("dialog", { name: "Publish the report" })
@@ -275,6 +286,11 @@ it("twelve tasks share one mux socket, and an approval outlasts a reload", async
   await dialog.getByText("The report is ready. Publish it?").waitFor()
   await page.keyboard.press("Escape")
   await isOn("mux")
+  expect(sockets).toEqual(["/api/v1/tasks/mux"])
+  await toggle("Block WebSocket")
+  await eventually(() => page.locator("#transport").textContent()).toMatch(/^(SSE|Polling)( \+ (SSE|Polling))?$/)
+  await toggle("Block WebSocket")
+  await isOn("mux")
   await button("Needs approval").click()
   await button("Approve").click()
   await eventually(() => page.locator(".job .state").allTextContents()).toEqual(Array(12).fill("Done"))
@@ -282,7 +298,6 @@ it("twelve tasks share one mux socket, and an approval outlasts a reload", async
     Array(12).fill(100)
   )
   expect(await dialog.count()).toBe(0)
-  expect(sockets).toEqual(["/api/v1/tasks/mux"])
 })
 
 it("the server answers only to its own name", async () => {
