@@ -9,6 +9,7 @@ import type * as Redacted from "effect/Redacted"
 import { nextSignal } from "../signals.js"
 import { ExitCode, messageOf, Stop, usage } from "../Stop.js"
 import { screen } from "../terminal/screen.js"
+import { chatTask } from "./chatTask.js"
 import { sampleTasks } from "./sampleTasks.js"
 import { loadTaskFile } from "./taskFile.js"
 
@@ -37,7 +38,9 @@ const layerRedis = (url: string): Layer.Layer<never, Stop> =>
 export const runServer = ({ redis, taskFiles, token, ...options }: Serve): Effect.Effect<void, Stop> =>
   Effect.gen(function*() {
     const files = yield* Effect.forEach(taskFiles, loadTaskFile)
-    const tasks = files.length === 0 ? sampleTasks : [...new Set(files.flatMap((file) => file.tasks))]
+    const tasks = files.length === 0
+      ? [...sampleTasks, yield* chatTask]
+      : [...new Set(files.flatMap((file) => file.tasks))]
     const own = yield* Layer.build(Layer.merge(
       token ? Authenticator.layerToken(token) : Authenticator.layerAnonymous,
       redis === undefined ? Layer.empty : layerRedis(redis)
