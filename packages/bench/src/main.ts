@@ -1,13 +1,14 @@
 import { join } from "node:path"
 import { parseArgs } from "node:util"
-import { groups } from "./groups/index.js"
+import { groups, onRequest, standard } from "./groups/index.js"
 import { Bench, root, type Settings } from "./harness/Bench.js"
 import { circumstances, table, writeResults } from "./harness/report.js"
 import type { Row } from "./harness/row.js"
 
 const usage = `Usage: npm run bench -- [group...] [options]
 
-Groups: ${[...groups.keys()].join(", ")}. Without one, all run.
+Groups that run when none is named: ${Object.keys(standard).join(", ")}.
+Only by name: ${Object.keys(onRequest).join(", ")}.
 
   --scale N    Multiplies every count. Default: 1.
   --rounds N   Measured rounds after the warm-up. Default: 5.
@@ -43,7 +44,7 @@ const readArguments = (): Settings & { readonly names: ReadonlyArray<string>, re
   if (write && (scale !== 1 || rounds < 5 || profile)) {
     throw new Error("--write takes only real figures: full scale, 5 rounds or more, and no profiler.")
   }
-  return { names: positionals.length > 0 ? positionals : [...groups.keys()], profile, rounds, scale, write }
+  return { names: positionals.length > 0 ? positionals : Object.keys(standard), profile, rounds, scale, write }
 }
 
 const runGroup = async (name: string, settings: Settings): Promise<ReadonlyArray<Row>> => {

@@ -39,10 +39,10 @@ export const flood: Group = async (bench) => {
   return rows
 }
 
-export const reconnects: Group = async (bench) => {
+export const reconnects = (...transports: ReadonlyArray<"ws" | "sse" | "mux">): Group => async (bench) => {
   const { url } = await bench.byteServer()
   const cuts = task("cuts", bench.scaled(10_000, 10))
-  return Promise.all((["ws", "sse", "mux"] as const).map(async (transport): Promise<Row> => {
+  return Promise.all(transports.map(async (transport): Promise<Row> => {
     const child = bench.child<typeof Endurance>("endurance", transport)
     const { early, late } = await child.call("reconnect", url, transport, cuts)
     return {

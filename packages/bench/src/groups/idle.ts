@@ -31,7 +31,6 @@ export const idle: Group = async (bench) => {
   const tenth = Math.round(count / 10)
   // The windows mostly wait, and CPU time is counted for each process, so they can overlap.
   const [many, few] = await Promise.all([hold({ window }), hold({ window, count: tenth })])
-  const [sse, poll] = await Promise.all([hold({ transport: "sse" }), hold({ transport: "poll" })])
   const against = (what: string, ours: string, other: string, ratio: number): Row => ({
     work: `${whole(count)} against ${whole(tenth)}, WebSocket: ${what}`,
     ours,
@@ -40,11 +39,15 @@ export const idle: Group = async (bench) => {
   })
   return [
     row("WebSocket", many, 100 * KB),
-    row("SSE", sse, 100 * KB),
-    row("polling", poll, 100 * KB),
     against("memory of each", kilobytes(many.retained), kilobytes(few.retained), many.retained / few.retained),
     against("CPU of each in a second", micros(1000 * many.cpu), micros(1000 * few.cpu), many.cpu / few.cpu)
   ]
+}
+
+export const idleHttp: Group = async (bench) => {
+  const { hold, row } = await holder(bench)
+  const [sse, poll] = await Promise.all([hold({ transport: "sse" }), hold({ transport: "poll" })])
+  return [row("SSE", sse, 100 * KB), row("polling", poll, 100 * KB)]
 }
 
 export const idleMux: Group = async (bench) => {

@@ -2,14 +2,14 @@ import type { Group } from "../harness/Bench.js"
 import { bundle } from "./bundle.js"
 import { flood, long, reconnects } from "./endurance.js"
 import { fallback } from "./fallback.js"
-import { idle, idleMux } from "./idle.js"
+import { idle, idleHttp, idleMux } from "./idle.js"
 import { latency } from "./latency.js"
 import { llm } from "./llm.js"
 import { server } from "./server.js"
 import { poll, sse, ws } from "./throughput.js"
 
-/** Every group by its name on the command line, in the order of a full run. */
-export const groups: ReadonlyMap<string, Group> = new Map(Object.entries({
+/** What runs when no group is named, in this order. */
+export const standard: Readonly<Record<string, Group>> = {
   ws,
   sse,
   poll,
@@ -18,9 +18,18 @@ export const groups: ReadonlyMap<string, Group> = new Map(Object.entries({
   flood,
   idle,
   "idle-mux": idleMux,
-  reconnects,
+  reconnects: reconnects("ws"),
   fallback,
   bundle,
   server,
   llm
-}))
+}
+
+/** The same work on further transports. It takes too long for every run. */
+export const onRequest: Readonly<Record<string, Group>> = {
+  "idle-http": idleHttp,
+  "reconnects-other": reconnects("sse", "mux")
+}
+
+/** Every group by its name on the command line. */
+export const groups: ReadonlyMap<string, Group> = new Map(Object.entries({ ...standard, ...onRequest }))
