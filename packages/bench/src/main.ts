@@ -47,8 +47,10 @@ const readArguments = (): Settings & { readonly names: ReadonlyArray<string>, re
   return { names: positionals.length > 0 ? positionals : Object.keys(standard), profile, rounds, scale, write }
 }
 
+let running: Bench | undefined
+
 const runGroup = async (name: string, settings: Settings): Promise<ReadonlyArray<Row>> => {
-  const bench = new Bench(name, settings)
+  const bench = running = new Bench(name, settings)
   const hung = new Promise<never>((_, reject) => {
     const timer = setTimeout(reject, groupLimitMinutes * 60_000, new Error(`No end in ${groupLimitMinutes} minutes`))
     bench.defer(() => clearTimeout(timer))
@@ -57,8 +59,10 @@ const runGroup = async (name: string, settings: Settings): Promise<ReadonlyArray
 }
 
 const options = await Promise.resolve().then(readArguments).catch((error) => quit(`${error.message}\n\n${usage}`, 2))
-// The exit handlers end Redis and Python, and a signal alone would not run them.
-for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => process.exit(130))
+// Redis and Python would outlive us.
+for (const signal of ["SIGINT", "SIGTERM"]) {
+  process.once(signal, () => void Promise.resolve(running?.close()).finally(() => process.exit(130)))
+}
 
 const since = (start: number): string => `${Math.round((performance.now() - start) / 1000)} s`
 const verdicts: Array<boolean> = []

@@ -66,7 +66,7 @@ export const server: Group = async (bench) => {
 
   const stored = bench.scaled(20_000)
   const catchUp = await bench.takeTurns({ ours: await ours.catchUp(stored), theirs: await theirs.catchUp(stored) })
-  const [live, readers] = [bench.scaled(500), 50]
+  const [live, readers] = [bench.scaled(200), 50]
   const fanOut = await bench.takeTurns({ ours: ours.fanOut(live, readers), theirs: theirs.fanOut(live, readers) })
 
   const name = "`taskbridge-fastapi`"

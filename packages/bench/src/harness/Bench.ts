@@ -24,6 +24,7 @@ export class Bench {
   private readonly finalizers: Array<() => unknown> = []
   /** Those whose profiles have not seen the end of a warm-up yet. */
   private readonly warmingUp: Array<Child<Profile>> = []
+  private closed: Promise<void> | undefined
 
   constructor(private readonly group: string, readonly settings: Settings) {}
 
@@ -73,7 +74,9 @@ export class Bench {
     return results
   }
 
-  async close(): Promise<void> {
-    for (const finalizer of this.finalizers.splice(0).reverse()) await finalizer()
+  close(): Promise<void> {
+    return this.closed ??= (async () => {
+      for (const finalizer of this.finalizers.toReversed()) await finalizer()
+    })()
   }
 }
