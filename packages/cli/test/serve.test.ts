@@ -1,3 +1,5 @@
+import { once } from "node:events"
+import { get } from "node:http"
 import { fileURLToPath } from "node:url"
 import { describe, expect, it } from "vitest"
 import { isLoopback } from "../src/serve/loopback.js"
@@ -12,6 +14,11 @@ describe("serve", () => {
     const [, url] = await server.until(/^Listening on (http:\/\/127\.0\.0\.1:\d+)\n/)
     expect(await api(url, { origin: "https://app.example" }).start("demo.count")).toBeTypeOf("string")
     expect(await api(url, { origin: "https://other.example" }).start("demo.count")).toBeUndefined()
+    const [rebound] = await once(
+      get(`${url}/api/v1/tasks/t/events`, { headers: { host: "rebound.example" } }),
+      "response"
+    )
+    expect(rebound.resume().statusCode).toBe(401)
     server.child.kill("SIGINT")
     expect((await server.ended).code).toBe(0)
   })

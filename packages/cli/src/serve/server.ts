@@ -10,6 +10,7 @@ import { nextSignal } from "../signals.js"
 import { ExitCode, messageOf, Stop, usage } from "../Stop.js"
 import { screen } from "../terminal/screen.js"
 import { chatTask } from "./chatTask.js"
+import { isLoopback } from "./loopback.js"
 import { sampleTasks } from "./sampleTasks.js"
 import { loadTaskFile } from "./taskFile.js"
 
@@ -34,6 +35,13 @@ const layerRedis = (url: string): Layer.Layer<never, Stop> =>
     )
     : Layer.fail(usage("--redis: give a URL such as redis://127.0.0.1:6379, or rediss:// for TLS."))
 
+/** A web page can point a name of its own at loopback. The browser then sends that name as the Host. */
+const layerThisMachine = Authenticator.layer(({ headers }) =>
+  isLoopback((headers.host ?? "").replace(/:\d+$/, "").replace(/^\[(.*)\]$/, "$1"))
+    ? Effect.succeed({ owner: "anonymous" })
+    : new Authenticator.AuthenticationError({ reason: "Missing" })
+)
+
 /** Listens until a signal comes, then lets running tasks finish. */
 export const runServer = ({ redis, taskFiles, token, ...options }: Serve): Effect.Effect<void, Stop> =>
   Effect.gen(function*() {
@@ -42,7 +50,7 @@ export const runServer = ({ redis, taskFiles, token, ...options }: Serve): Effec
       ? [...sampleTasks, yield* chatTask]
       : [...new Set(files.flatMap((file) => file.tasks))]
     const own = yield* Layer.build(Layer.merge(
-      token ? Authenticator.layerToken(token) : Authenticator.layerAnonymous,
+      token ? Authenticator.layerToken(token) : layerThisMachine,
       redis === undefined ? Layer.empty : layerRedis(redis)
     ))
     // The command line's services come last, so that no module can undo the token that allowed this host.
