@@ -1,5 +1,11 @@
 /** The client, ready for a page or a worker. */
-import { type RecoveryRule, TaskBridge, type TaskBridgeError, WebSocketConnector } from "@effect-taskbridge/client"
+import {
+  HttpConnector,
+  type RecoveryRule,
+  TaskBridge,
+  type TaskBridgeError,
+  WebSocketConnector
+} from "@effect-taskbridge/client"
 import * as FetchHttpClient from "@effect/platform/FetchHttpClient"
 import * as HttpClient from "@effect/platform/HttpClient"
 import type { ConfigError } from "effect/ConfigError"
@@ -62,9 +68,16 @@ export const layer = (options: Options): Layer.Layer<TaskBridge.TaskBridge, Task
       )
     ).pipe(
       Layer.provide(TaskBridge.layer({ ...options, baseUrl, maxHeldRequests })),
+      Layer.provide(
+        orProvided(
+          HttpConnector.HttpConnector,
+          Layer.fresh(HttpConnector.layerHttpClient).pipe(Layer.provide([
+            requestInit(options),
+            orProvided(HttpClient.HttpClient, Layer.fresh(FetchHttpClient.layer))
+          ]))
+        )
+      ),
       Layer.provide([
-        requestInit(options),
-        orProvided(HttpClient.HttpClient, Layer.fresh(FetchHttpClient.layer)),
         orProvided(WebSocketConnector.WebSocketConnector, BrowserWebSocket.layer(options))
       ])
     )

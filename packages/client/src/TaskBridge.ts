@@ -10,7 +10,6 @@
  * })
  */
 import type { TaskEvent, Wire } from "@effect-taskbridge/protocol"
-import type * as HttpClient from "@effect/platform/HttpClient"
 import * as Config from "effect/Config"
 import type { ConfigError } from "effect/ConfigError"
 import * as Context from "effect/Context"
@@ -21,6 +20,7 @@ import * as Stream from "effect/Stream"
 import type * as Subscribable from "effect/Subscribable"
 import type { ConnectionState } from "./ConnectionState.js"
 import type { Notice } from "./Diagnostics.js"
+import type { HttpConnector } from "./HttpConnector.js"
 import { begin } from "./internal/call.js"
 import * as Commands from "./internal/commands.js"
 import { makeClient } from "./internal/makeClient.js"
@@ -98,7 +98,7 @@ export const TaskBridge: Context.Tag<TaskBridge, TaskBridge> = Context.GenericTa
 )
 
 /** What a platform's package supplies. */
-export type Platform = HttpClient.HttpClient | WebSocketConnector
+export type Platform = HttpConnector | WebSocketConnector
 
 const make = (options: Options): Effect.Effect<TaskBridge, InputError, Platform | Scope.Scope> =>
   Effect.map(makeClient(options), (client): TaskBridge => ({
@@ -123,7 +123,7 @@ const make = (options: Options): Effect.Effect<TaskBridge, InputError, Platform 
     ))
   }))
 
-/** The client on any platform. The platforms' own Layers are this one with `HttpClient` and WebSocket provided. */
+/** The client on any platform. The platforms' own Layers are this one with the two connectors provided. */
 export const layer = (options: Options): Layer.Layer<TaskBridge, InputError, Platform> =>
   Layer.scoped(TaskBridge, make(options))
 

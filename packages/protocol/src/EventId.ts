@@ -5,11 +5,10 @@ const numeric = /^\d+(?:-\d+)?$/
 /** Whether the id has the form `n` or `n-m`, as counters and Redis Streams write it. */
 export const isNumeric = (id: string): boolean => numeric.test(id)
 
-const compareText = (a: string, b: string): -1 | 0 | 1 => a < b ? -1 : a > b ? 1 : 0
-
 const compareDigits = (a: string, b: string): -1 | 0 | 1 => {
   const width = Math.max(a.length, b.length)
-  return compareText(a.padStart(width, "0"), b.padStart(width, "0"))
+  const [x, y] = [a.padStart(width, "0"), b.padStart(width, "0")]
+  return x < y ? -1 : x > y ? 1 : 0
 }
 
 /**
@@ -17,8 +16,6 @@ const compareDigits = (a: string, b: string): -1 | 0 | 1 => {
  * Check both with {@link isNumeric} first.
  */
 export const compare = (a: string, b: string): -1 | 0 | 1 => {
-  // Neighbouring ids nearly always have one shape, and then text order is number order. This saves two splits an event.
-  if (a.length === b.length && a.indexOf("-") === b.indexOf("-")) return compareText(a, b)
   const [majorA = "", minorA = ""] = a.split("-")
   const [majorB = "", minorB = ""] = b.split("-")
   return compareDigits(majorA, majorB) || compareDigits(minorA, minorB)

@@ -1,7 +1,7 @@
-import * as HttpClient from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { makeMemory } from "../CheckpointStore.js"
+import { HttpConnector } from "../HttpConnector.js"
 import type { InputError } from "../TaskBridgeError.js"
 import { WebSocketConnector } from "../WebSocketConnector.js"
 import type { Client } from "./client.js"
@@ -10,7 +10,6 @@ import { Hub } from "./mux/hub.js"
 import { Ledgers } from "./observe/ledgers.js"
 import type { Options } from "./options.js"
 import { makeCommandApi } from "./transports/commandApi.js"
-import { makeSend } from "./transports/http.js"
 import type { Network } from "./transports/network.js"
 import { makePoll } from "./transports/poll.js"
 import { makeSse } from "./transports/sse.js"
@@ -18,14 +17,14 @@ import { makeWs } from "./transports/ws.js"
 
 export const makeClient = (
   options: Options
-): Effect.Effect<Client, InputError, HttpClient.HttpClient | WebSocketConnector | Scope.Scope> =>
+): Effect.Effect<Client, InputError, HttpConnector | WebSocketConnector | Scope.Scope> =>
   Effect.gen(function*() {
     const settings = yield* checked(() => clientSettings(options))
     const context = yield* Effect.context<never>()
     const scope = yield* Effect.scope
     const network: Network = {
       settings,
-      send: makeSend(yield* HttpClient.HttpClient, context),
+      http: yield* HttpConnector,
       connector: yield* WebSocketConnector,
       freeHolds: settings.maxHeldRequests
     }

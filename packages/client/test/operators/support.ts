@@ -1,5 +1,11 @@
-import { CheckpointStore, TaskBridge, TaskEvent, Transport, WebSocketConnector } from "@effect-taskbridge/client"
-import * as HttpClient from "@effect/platform/HttpClient"
+import {
+  CheckpointStore,
+  HttpConnector,
+  TaskBridge,
+  TaskEvent,
+  Transport,
+  WebSocketConnector
+} from "@effect-taskbridge/client"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
@@ -107,7 +113,7 @@ export const makeStore = (initial = [], { keepHistory = false } = {}) => {
 }
 
 const noNetwork = Layer.merge(
-  Layer.succeed(HttpClient.HttpClient, HttpClient.make(() => Effect.die("No request was expected"))),
+  Layer.succeed(HttpConnector.HttpConnector, { send: () => Effect.die("No request was expected") }),
   Layer.succeed(WebSocketConnector.WebSocketConnector, {})
 )
 

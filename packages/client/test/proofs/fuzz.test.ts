@@ -1,5 +1,12 @@
 // Any input gives a value or a typed error. `run` rejects on a defect or a hang.
-import { RetryPolicy, TaskBridge, TaskEvent, Transport, WebSocketConnector } from "@effect-taskbridge/client"
+import {
+  HttpConnector,
+  RetryPolicy,
+  TaskBridge,
+  TaskEvent,
+  Transport,
+  WebSocketConnector
+} from "@effect-taskbridge/client"
 import { Script, Scripted } from "@effect-taskbridge/testing"
 import * as HttpClient from "@effect/platform/HttpClient"
 import * as HttpClientResponse from "@effect/platform/HttpClientResponse"
@@ -76,7 +83,7 @@ const answering = ({ body, retryAfter = "", status, type }, options?) => {
     Effect.sync(() => HttpClientResponse.fromWeb(request, answers.pop() ?? gone()))
   )
   return Layer.provide(TaskBridge.layer({ baseUrl: "http://127.0.0.1", maxEventBytes: 50_000, ...options }), [
-    Layer.succeed(HttpClient.HttpClient, http),
+    Layer.provide(HttpConnector.layerHttpClient, Layer.succeed(HttpClient.HttpClient, http)),
     Layer.succeed(WebSocketConnector.WebSocketConnector, { open: () => Effect.never }),
     RetryPolicy.layer({ streamRetries: 2 })
   ])

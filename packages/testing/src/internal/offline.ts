@@ -1,5 +1,4 @@
-import { TaskBridge, type TaskBridgeError, WebSocketConnector } from "@effect-taskbridge/client"
-import * as HttpClient from "@effect/platform/HttpClient"
+import { HttpConnector, TaskBridge, type TaskBridgeError, WebSocketConnector } from "@effect-taskbridge/client"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
@@ -19,7 +18,7 @@ export const offlineClient = (
 ): Layer.Layer<TaskBridge.TaskBridge, TaskBridgeError.InputError> =>
   TaskBridge.layer({ baseUrl: "http://taskbridge.invalid", ...options }).pipe(
     Layer.provide(Layer.succeedContext(Context.merge(
-      Context.make(HttpClient.HttpClient, HttpClient.make(noNetwork)),
+      Context.make(HttpConnector.HttpConnector, { send: noNetwork }),
       Context.make(WebSocketConnector.WebSocketConnector, { open: noNetwork })
     ))),
     // Made anew for each build, because a Random keeps its state.

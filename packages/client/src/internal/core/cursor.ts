@@ -2,6 +2,25 @@ import { EventId } from "@effect-taskbridge/protocol"
 
 const recentIds = 4096
 
+const isDigit = (code: number): boolean => code >= 48 && code <= 57
+
+/**
+ * Whether `id` has the shape of the numeric id `before` and is greater, as nearly every next id is. One pass over the
+ * characters saves a regular expression and a comparison for each event.
+ */
+const plainlyFollows = (before: string, id: string): boolean => {
+  if (id.length !== before.length) return false
+  let difference = 0
+  for (let i = 0; i < id.length; i++) {
+    const a = before.charCodeAt(i)
+    const b = id.charCodeAt(i)
+    if (a === b) continue
+    if (!isDigit(a) || !isDigit(b)) return false
+    difference ||= b - a
+  }
+  return difference > 0
+}
+
 /** How far an observation has read, and which events are therefore repeats. */
 export class Cursor {
   /** The id of the last new event. */
@@ -28,8 +47,10 @@ export class Cursor {
 
   /** Moves to the event if it is new, and says whether it was. */
   advance(id: string): boolean {
-    if (EventId.isNumeric(id)) {
-      if (this.highest !== undefined && EventId.compare(id, this.highest) <= 0) return false
+    const { highest } = this
+    const follows = highest !== undefined && plainlyFollows(highest, id)
+    if (follows || EventId.isNumeric(id)) {
+      if (!follows && highest !== undefined && EventId.compare(id, highest) <= 0) return false
       this.highest = id
       this.replaying = false
     } else if (!this.remember(id)) {

@@ -42,6 +42,13 @@ export const advance = (position: Position, event: TaskEvent.TaskEvent): Positio
   done: TaskEvent.isTerminal(event)
 })
 
+/** `advance` over many events. All but the last few leave no trace, and skipping them saves an object for each. */
+export const advanceAll = (position: Position, events: ReadonlyArray<TaskEvent.TaskEvent>): Position => {
+  const turn = events.findLastIndex(({ _tag }) => _tag !== "TaskMessage")
+  return [events[turn - 1], events[turn], turn < events.length - 1 ? events.at(-1) : undefined]
+    .reduce((before, event) => event === undefined ? before : advance(before, event), position)
+}
+
 export const toCheckpoint = (
   { held, lastEventId }: Position,
   answered: ReadonlyArray<string> | undefined

@@ -50,7 +50,7 @@ export class Ledger {
   /** The consumer has come back for more after these events. */
   consumed(events: ReadonlyArray<TaskEvent.TaskEvent>): Effect.Effect<void, CheckpointError> {
     if (this.manual) return Effect.void
-    for (const event of events) this.finished = Position.advance(this.finished, event)
+    this.finished = Position.advanceAll(this.finished, events)
     return this.changed()
   }
 

@@ -1,6 +1,4 @@
 import { type Paths, TaskId, Wire } from "@effect-taskbridge/protocol"
-import * as HttpBody from "@effect/platform/HttpBody"
-import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Predicate from "effect/Predicate"
@@ -9,30 +7,29 @@ import type { CommandApi, Upload } from "../../CommandApi.js"
 import { DecodeError, type TaskBridgeError } from "../../TaskBridgeError.js"
 import type { Target } from "../../Transport.js"
 import { parseJson } from "../core/reader.js"
-import { isOk, notTheApi, readBody, refusalOf } from "./http.js"
+import { acceptJson, notTheApi, readBody, send } from "./http.js"
 import type { Network } from "./network.js"
 
 const answerLimit = 1024 * 1024
 
-const multipart = (fields: Wire.StartRequest, uploads: ReadonlyArray<Upload>): HttpBody.HttpBody => {
+const multipart = (fields: Wire.StartRequest, uploads: ReadonlyArray<Upload>): FormData => {
   const form = new FormData()
   for (const [name, value] of Object.entries(fields)) {
     if (value !== undefined) form.append(name, typeof value === "string" ? value : JSON.stringify(value))
   }
   for (const { content, name } of uploads) form.append("attachments", content, name)
-  return HttpBody.formData(form)
+  return form
 }
 
-export const makeCommandApi = ({ send }: Network): CommandApi => {
+export const makeCommandApi = (network: Network): CommandApi => {
   const post = <A, I>(
     target: Target,
     operation: keyof Paths.Paths,
-    body: HttpBody.HttpBody,
+    body: string | FormData,
     schema: Schema.Schema<A, I>
   ): Effect.Effect<A, TaskBridgeError> =>
     Effect.scoped(Effect.gen(function*() {
-      const response = yield* send(target, HttpClientRequest.post(target.url(operation), { body, acceptJson: true }))
-      if (!isOk(response)) return yield* Effect.flatMap(refusalOf(target, response), Effect.fail)
+      const response = yield* send(network, target, { url: target.url(operation), headers: acceptJson, body })
       const answer = parseJson((yield* readBody(target, response, answerLimit)) ?? "")
       if (!Predicate.hasProperty(answer, "taskId")) return yield* notTheApi(response)
       const unreadable = (why: string, cause?: unknown) =>
@@ -55,10 +52,10 @@ export const makeCommandApi = ({ send }: Network): CommandApi => {
       post(
         target,
         "start",
-        uploads.length > 0 ? multipart(fields, uploads) : HttpBody.unsafeJson(fields),
+        uploads.length > 0 ? multipart(fields, uploads) : JSON.stringify(fields),
         Wire.StartResponse
       ),
-    submitAction: (target, fields) => post(target, "act", HttpBody.unsafeJson(fields), Wire.ActionResponse),
-    cancel: (target, fields) => post(target, "cancel", HttpBody.unsafeJson(fields), Wire.CancelResponse)
+    submitAction: (target, fields) => post(target, "act", JSON.stringify(fields), Wire.ActionResponse),
+    cancel: (target, fields) => post(target, "cancel", JSON.stringify(fields), Wire.CancelResponse)
   }
 }

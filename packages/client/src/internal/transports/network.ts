@@ -1,14 +1,14 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import type { HttpConnector } from "../../HttpConnector.js"
 import { HeldRequests } from "../../Transport.js"
 import type { WebSocketConnector } from "../../WebSocketConnector.js"
 import type { Settings } from "../core/settings.js"
-import type { Send } from "./http.js"
 
 /** What the real transports of one client share. */
 export interface Network {
   readonly settings: Settings
-  readonly send: Send
+  readonly http: HttpConnector
   readonly connector: WebSocketConnector
   /** How many more SSE links and waiting polls may be opened. A browser has six connections to an HTTP/1.1 origin. */
   freeHolds: number

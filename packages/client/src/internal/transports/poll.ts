@@ -1,18 +1,17 @@
-import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
-import type { HttpClientResponse } from "@effect/platform/HttpClientResponse"
 import * as Chunk from "effect/Chunk"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import type { Response } from "../../HttpConnector.js"
 import type { TaskBridgeError } from "../../TaskBridgeError.js"
 import type * as Transport from "../../Transport.js"
+import { andThen } from "../andThen.js"
 import { withQuery } from "../core/address.js"
 import { frameText, parseJson } from "../core/reader.js"
 import { exceeds, tooLarge } from "../core/status.js"
-import { hasType, isOk, notTheApi, readBody, refusalOf } from "./http.js"
+import { acceptJson, hasType, notTheApi, readBody, send } from "./http.js"
 import { hold, type Network } from "./network.js"
 
 /** The least time between two polls that bring nothing new, for a server that answers without waiting. */
@@ -30,15 +29,11 @@ const get = (
   network: Network,
   target: Transport.Target,
   { after, maxEvents, waitMillis }: Query
-): Effect.Effect<HttpClientResponse, TaskBridgeError, Scope.Scope> => {
+): Effect.Effect<Response, TaskBridgeError, Scope.Scope> => {
   // `waitTimeoutMs` is always sent, because the published backend's default is 0.
   const search = new URLSearchParams({ waitTimeoutMs: String(waitMillis), maxEvents: String(maxEvents) })
   if (after !== undefined) search.set("afterEventId", after)
-  const request = HttpClientRequest.get(withQuery(target.url("poll"), String(search)), { acceptJson: true })
-  return Effect.flatMap(
-    network.send(target, request),
-    (response) => isOk(response) ? Effect.succeed(response) : Effect.flatMap(refusalOf(target, response), Effect.fail)
-  )
+  return send(network, target, { url: withQuery(target.url("poll"), String(search)), headers: acceptJson })
 }
 
 /**
@@ -63,7 +58,7 @@ interface Page {
 /** Gives nothing for a page that is too large. */
 const readPage = (
   request: Transport.Request,
-  response: HttpClientResponse,
+  response: Response,
   maxEventBytes: number
 ): Effect.Effect<Page | undefined, TaskBridgeError> =>
   Effect.flatMap(readBody(request, response, maxEventBytes + pageOverhead), (text) => {
@@ -74,9 +69,7 @@ const readPage = (
       const mangled = hasType(response, "json") && /"(events|taskId)"/.test(text)
       return mangled ? Effect.succeed({ frames: [text], next: undefined }) : Effect.fail(notTheApi(response))
     }
-    const frames = page.events.map((event: unknown) =>
-      typeof event === "object" && event ? event : JSON.stringify(event)
-    )
+    const frames = page.events.map((event: unknown) => typeof event === "object" && event ? event : frameText(event))
     if (exceeds(text, maxEventBytes) && frames.some((frame) => exceeds(frameText(frame), maxEventBytes))) {
       return Effect.succeed(undefined)
     }
@@ -127,6 +120,11 @@ export const makePoll = (network: Network): Transport.Transport => ({
       return Chunk.unsafeFromArray(frames)
     })
 
-    return Stream.repeatEffectChunkOption(Effect.mapError(nextPage, Option.some))
+    // The ready-made loops of Stream nest one level deeper with every chunk, so a long task would get ever slower.
+    const pages: Stream.Stream<Transport.Frame, TaskBridgeError> = andThen(
+      nextPage,
+      (frames) => Stream.concat(Stream.fromChunk(frames), pages)
+    )
+    return pages
   })
 })

@@ -1,5 +1,3 @@
-import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
-import * as Channel from "effect/Channel"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
@@ -8,19 +6,20 @@ import { type TaskBridgeError, TransportError } from "../../TaskBridgeError.js"
 import * as Transport from "../../Transport.js"
 import { andThen } from "../andThen.js"
 import { fitsHeader } from "../core/address.js"
-import { exceeds, forStream, tooLarge } from "../core/status.js"
-import { broken, hasType, isOk, notTheApi, refusalOf } from "./http.js"
+import { exceeds, forStream, networkError, tooLarge } from "../core/status.js"
+import { makeDecoder } from "../core/utf8.js"
+import { hasType, notTheApi, send } from "./http.js"
 import { hold, type Network } from "./network.js"
 import { isVerdict, probe } from "./poll.js"
 
-type Frames = Channel.Channel<Chunk.Chunk<Transport.Frame>, Chunk.Chunk<Uint8Array>, TaskBridgeError, TaskBridgeError>
+type Frames = Stream.Stream<Transport.Frame, TaskBridgeError>
 
 /** Room for the field names around an event of the largest size. */
 const lineOverhead = 64
 
 /** Turns bytes into the `data` of each message. The `id:` lines are ignored: only an event moves the cursor. */
 const makeParser = (maxEventBytes: number) => {
-  const decoder = new TextDecoder()
+  const decode = makeDecoder()
   let frames: Array<Transport.Frame> = []
   let overLimit = false
   const parser = createParser({
@@ -33,9 +32,9 @@ const makeParser = (maxEventBytes: number) => {
       overLimit ||= type === "max-buffer-size-exceeded"
     }
   })
-  return (parts: Iterable<Uint8Array>) => {
+  return (parts: ReadonlyArray<Uint8Array>) => {
     frames = []
-    for (const part of parts) if (!overLimit) parser.feed(decoder.decode(part, { stream: true }))
+    parser.feed(decode(parts))
     return { frames, overLimit }
   }
 }
@@ -57,40 +56,35 @@ const open = (network: Network, request: Transport.Request) =>
       })
     }
     const headers = { accept: "text/event-stream", ...lastEventId !== undefined && { "last-event-id": lastEventId } }
-    const response = yield* network.send(request, HttpClientRequest.get(request.url("sse"), { headers }))
-    if (!isOk(response)) return yield* forStream("SSE", yield* refusalOf(request, response))
-    if (!hasType(response, "text/event-stream")) return yield* notTheApi(response)
-    return Stream.mapError(response.stream, (error): TaskBridgeError => broken(request, error))
+    const response = yield* Effect.mapError(
+      send(network, request, { url: request.url("sse"), headers }),
+      (error) => forStream("SSE", error)
+    )
+    return hasType(response, "text/event-stream") ? response : yield* notTheApi(response)
   })
 
 export const makeSse = (network: Network): Transport.Transport => ({
-  connect: (request) => Stream.unwrapScoped(Effect.map(open(network, request), (bytes) => {
+  connect: (request) => Stream.unwrapScoped(Effect.map(open(network, request), (response) => {
     const { maxEventBytes } = network.settings
     const parse = makeParser(maxEventBytes)
     let gotBytes = false
 
     // For an unknown task the published backend answers 200 and breaks off. Only a poll tells why.
-    const ended = (rest: Stream.Stream<never, TaskBridgeError>): Frames =>
-      Stream.toChannel(
-        gotBytes ?
-          rest :
-          andThen(
-            Effect.either(probe(network, request)),
-            (outcome) => outcome._tag === "Left" && isVerdict(outcome.left) ? Stream.fail(outcome.left) : rest
-          )
+    const ended = (rest: Frames): Frames =>
+      gotBytes ? rest : andThen(
+        Effect.either(probe(network, request)),
+        (outcome) => outcome._tag === "Left" && isVerdict(outcome.left) ? Stream.fail(outcome.left) : rest
       )
 
-    const read: Frames = Channel.readWith({
-      onInput: (parts: Chunk.Chunk<Uint8Array>) => {
-        gotBytes = true
-        const { frames, overLimit } = parse(parts)
-        // A comment, or a part of a long event, shows life too.
-        const chunk = Chunk.unsafeFromArray(frames.length > 0 ? frames : [{ type: "HEARTBEAT" }])
-        return Channel.zipRight(Channel.write(chunk), overLimit ? Channel.fail(tooLarge(maxEventBytes)) : read)
-      },
-      onFailure: (error: TaskBridgeError) => ended(Stream.fail(error)),
-      onDone: () => ended(Stream.empty)
+    const read: Frames = andThen(Effect.either(response.read), (next) => {
+      if (next._tag === "Left") return ended(Stream.fail(networkError(request, next.left.cause)))
+      if (next.right === undefined) return ended(Stream.empty)
+      gotBytes = true
+      const { frames, overLimit } = parse(next.right)
+      // A comment, or a part of a long event, shows life too.
+      const chunk = Chunk.unsafeFromArray(frames.length > 0 ? frames : [{ type: "HEARTBEAT" }])
+      return Stream.concat(Stream.fromChunk(chunk), overLimit ? Stream.fail(tooLarge(maxEventBytes)) : read)
     })
-    return Stream.concat(Stream.succeed<Transport.Frame>(Transport.opened), Stream.pipeThroughChannel(bytes, read))
+    return Stream.concat(Stream.succeed<Transport.Frame>(Transport.opened), read)
   }))
 })

@@ -1,17 +1,10 @@
-/** WebSockets on `ws`, which unlike the global one can send headers and pause. */
-import { WebSocketConnector } from "@effect-taskbridge/client"
+// WebSockets on `ws`, which unlike the global one can send headers and pause.
+import type { WebSocketConnector } from "@effect-taskbridge/client"
 import * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
 import type { Agent } from "node:http"
 import { WebSocket } from "ws"
 
-/** How sockets reach the server. */
-export interface Options {
-  /** For a proxy, or for TLS settings such as a private certificate authority. */
-  readonly agent?: Agent | undefined
-}
-
-const connect = (request: WebSocketConnector.Request, { agent }: Options): WebSocket => {
+const connect = (request: WebSocketConnector.Request, agent: Agent | undefined): WebSocket => {
   const socket = new WebSocket(request.url, {
     agent,
     headers: request.headers,
@@ -45,12 +38,9 @@ const drop = (socket: WebSocket): void => {
   socket.terminate()
 }
 
-/** The connector that `NodeTaskBridge.layer` uses, unless you provide one. */
-export const layer = (options: Options = {}): Layer.Layer<WebSocketConnector.WebSocketConnector> =>
-  Layer.succeed(WebSocketConnector.WebSocketConnector, {
-    open: (request) =>
-      Effect.asVoid(Effect.acquireRelease(
-        Effect.sync(() => connect(request, options)),
-        (socket) => Effect.sync(() => drop(socket))
-      ))
-  })
+export const makeWebSocket = (agent: Agent | undefined): WebSocketConnector.WebSocketConnector => ({
+  open: (request) =>
+    Effect.asVoid(
+      Effect.acquireRelease(Effect.sync(() => connect(request, agent)), (socket) => Effect.sync(() => drop(socket)))
+    )
+})
