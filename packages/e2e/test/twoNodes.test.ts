@@ -46,19 +46,20 @@ it("brings 200 observers to one terminal event each, past a killed node and Redi
     const before = some.map(({ seen }) => seen.length)
     return waitUntil(what, () => some.every(({ seen }, i) => seen.length >= before[i] + 2))
   }
-  const trouble = async () => {
+  const trouble = async (broken: () => Array<string>) => {
     await flows("all tasks to run", plans)
     await victim.child.stop("SIGKILL")
     await flows("events after the node's death", ranOn("survivor"))
     await redis.kill()
     await waitUntil("a refusal", async () => (await fetch(`${nginx.url}/ready`)).status === 503)
+    await waitUntil("a broken link on each transport", () => transports.every((name) => broken().includes(name)))
     await redis.start()
     await flows("events after Redis's return", ranOn("survivor"))
     writeFileSync(finishFile, "")
   }
 
   await withClient(
-    { baseUrl: nginx.url, firstFrameTimeout: "30 seconds" },
+    { baseUrl: nginx.url, firstFrameTimeout: "30 seconds", pollWait: "2 seconds" },
     (bridge, notices) =>
       Effect.gen(function*() {
         const observers = Effect.forEach(
@@ -74,10 +75,9 @@ it("brings 200 observers to one terminal event each, past a killed node and Redi
             ),
           { concurrency: "unbounded" }
         )
-        yield* Effect.zip(observers, Effect.promise(trouble), { concurrent: true })
+        const broken = () => notices.flatMap((notice) => notice._tag === "AttemptFailed" ? [notice.transport] : [])
+        yield* Effect.zip(observers, Effect.promise(() => trouble(broken)), { concurrent: true })
 
-        const broken = notices.flatMap((notice) => notice._tag === "AttemptFailed" ? [notice.transport] : [])
-        expect(broken).toEqual(expect.arrayContaining([...transports]))
         expect(notices.filter(({ _tag }) => _tag === "DuplicateDropped" || _tag === "MalformedFrame")).toEqual([])
         for (const { seen } of plans) expect(yield* collect(bridge.observe(seen[0].taskId))).toEqual(seen)
       })
