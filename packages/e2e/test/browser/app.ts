@@ -2,6 +2,7 @@
 import { BrowserCheckpointStore, BrowserTaskBridge } from "@effect-taskbridge/browser"
 import {
   Auth,
+  CheckpointStore,
   Operators,
   Projection,
   RetryPolicy,
@@ -122,6 +123,13 @@ const app = {
         }),
         (messages) => Effect.sync(() => seen.messages.splice(0, Infinity, ...messages))
       )),
+
+  /** Reads one entry from the store named `sample`, however old it is. */
+  load: (store: NonNullable<Setup["store"]>, key: string) =>
+    Effect.flatMap(CheckpointStore.CheckpointStore, ({ load }) => Effect.map(load(key), Option.getOrNull)).pipe(
+      Effect.provide(BrowserCheckpointStore[`layer${store}`]({ name: "sample", maxAge: Infinity })),
+      Effect.runPromise
+    ),
 
   echo: (text: string) =>
     runtime.runPromise(

@@ -3,6 +3,7 @@ import { insecureHost, launchProfile } from "../support/chromium.js"
 import { temporaryFolder } from "../support/folder.js"
 import { numbers } from "../support/site.js"
 import { waitUntil } from "../support/wait.js"
+import sample from "./samples/stores-v1.json" with { type: "json" }
 import { Tab, transports, useChromium } from "./tabs.js"
 
 const stage = useChromium()
@@ -42,6 +43,23 @@ const advance = async (tab: Tab, store: Store, task: Task, count: number) => {
 }
 
 describe.each(["IndexedDb", "LocalStorage", "SessionStorage"] as const)("%s", (store) => {
+  it("opens what was stored in format version 1", async () => {
+    const { page } = await (await stage()).open({})
+    await page.evaluate(({ indexedDb, webStorage }) => {
+      for (const storage of [localStorage, sessionStorage]) Object.assign(storage, webStorage)
+      const opening = indexedDB.open(indexedDb.name, indexedDb.version)
+      opening.onupgradeneeded = () => {
+        const entries = opening.result.createObjectStore(indexedDb.store)
+        entries.createIndex(indexedDb.index, indexedDb.index)
+        for (const { key, value } of indexedDb.records) entries.put(value, key)
+      }
+      return new Promise<void>((resolve) => opening.onsuccess = () => resolve(opening.result.close()))
+    }, sample)
+    expect(await page.evaluate(([store, key]) => window.app.load(store, key), [store, sample.key] as const)).toBe(
+      sample.text
+    )
+  })
+
   it("resumes each of a tab, a later tab and a duplicate from its own place", async () => {
     const { open, task } = await stage()
     const first = await open({ store })
