@@ -7,7 +7,6 @@ import {
   WebSocketConnector
 } from "@effect-taskbridge/client"
 import * as FetchHttpClient from "@effect/platform/FetchHttpClient"
-import * as HttpClient from "@effect/platform/HttpClient"
 import type { ConfigError } from "effect/ConfigError"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
@@ -73,13 +72,11 @@ export const layer = (options: Options): Layer.Layer<TaskBridge.TaskBridge, Task
           HttpConnector.HttpConnector,
           Layer.fresh(HttpConnector.layerHttpClient).pipe(Layer.provide([
             requestInit(options),
-            orProvided(HttpClient.HttpClient, Layer.fresh(FetchHttpClient.layer))
+            Layer.fresh(FetchHttpClient.layer)
           ]))
         )
       ),
-      Layer.provide([
-        orProvided(WebSocketConnector.WebSocketConnector, BrowserWebSocket.layer(options))
-      ])
+      Layer.provide(orProvided(WebSocketConnector.WebSocketConnector, BrowserWebSocket.layer(options)))
     )
   })
 

@@ -58,7 +58,7 @@ export const layerRefreshing = <E, R>(
       const context = yield* Effect.context<R>()
       const headers = new Map<string, Deferred.Deferred<Redacted.Redacted, AuthError>>()
 
-      // The fetch sees the Layer's context only. The token is kept under the caller's id, so it may depend on no more.
+      // The fetch sees the Layer's context only. The token is kept under the caller, so it may depend on no more.
       const fetchHeader = (caller: Caller) =>
         Effect.suspend(() => fetchToken(caller)).pipe(
           Effect.timeout(options?.timeout ?? "30 seconds"),
@@ -76,13 +76,14 @@ export const layerRefreshing = <E, R>(
         header: ({ caller, forceRefresh }) =>
           Effect.uninterruptibleMask((restore) =>
             Effect.fiberIdWith((fiberId) => {
-              const known = headers.get(caller.id)
+              const key = JSON.stringify([caller.id, caller.attributes])
+              const known = headers.get(key)
               if (known !== undefined && !forceRefresh) return restore(Deferred.await(known))
               const header = Deferred.unsafeMake<Redacted.Redacted, AuthError>(fiberId)
-              setBounded(headers, caller.id, header, rememberedCallers)
+              setBounded(headers, key, header, rememberedCallers)
               return Effect.interruptible(fetchHeader(caller)).pipe(
                 Effect.onExit((exit) => {
-                  if (Exit.isFailure(exit) && headers.get(caller.id) === header) headers.delete(caller.id)
+                  if (Exit.isFailure(exit) && headers.get(key) === header) headers.delete(key)
                   return Deferred.done(header, exit)
                 }),
                 Effect.exit,

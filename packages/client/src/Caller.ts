@@ -1,6 +1,6 @@
 /**
  * On whose behalf a call is made, so that one client can serve many tenants or accounts.
- * Tokens, checkpoints and shared sockets are kept apart by the caller's `id`.
+ * Checkpoints are kept apart by the caller's `id`; tokens and shared sockets by its `attributes` too.
  *
  * @example
  * bridge.observe(taskId).pipe(Stream.provideService(Caller.Caller, { id: "acme" }))

@@ -58,7 +58,13 @@ const toRequest = ({ body, headers, url }: Request): HttpClientRequest.HttpClien
 /** Only the inner cause is kept: the platform's error holds the request, and so the token. */
 const failure = ({ cause }: HttpClientError): Effect.Effect<never, Failure> => Effect.fail({ cause })
 
-/** Sends through any `HttpClient` of `@effect/platform`. */
+/**
+ * Sends through any `HttpClient` of `@effect/platform`. An app's own client may carry another service's credentials, so
+ * it is used only when you ask for that with this Layer.
+ *
+ * @example
+ * NodeTaskBridge.layer({ baseUrl }).pipe(Layer.provide(HttpConnector.layerHttpClient), Layer.provide(MyHttpClient))
+ */
 export const layerHttpClient: Layer.Layer<HttpConnector, never, HttpClient.HttpClient> = Layer.effect(
   HttpConnector,
   Effect.contextWith((context: Context.Context<HttpClient.HttpClient>): HttpConnector => {

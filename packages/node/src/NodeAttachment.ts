@@ -19,8 +19,12 @@ export const fromFile = (
   open: Effect.tryPromise({
     try: async () => {
       await access(path, constants.R_OK)
-      if (!(await stat(path)).isFile()) throw new Error("it is not a regular file")
-      return await openAsBlob(path, { type: options?.contentType ?? "" }) as Blob
+      const file = await stat(path)
+      if (!file.isFile()) throw new Error("it is not a regular file")
+      const blob = await openAsBlob(path, { type: options?.contentType ?? "" }) as Blob
+      // Node 20 counts a file's size in 32 bits, and would send a part for the whole.
+      if (file.size >= 2 ** 32 && blob.size !== file.size) throw new Error("this Node cannot stream 4 GiB or more")
+      return blob
     },
     catch: (cause) =>
       new TaskBridgeError.InputError({

@@ -1,5 +1,5 @@
 // The client against a hand-written peer, for what this project's server never does.
-import { Auth } from "@effect-taskbridge/client"
+import { Auth, RetryPolicy } from "@effect-taskbridge/client"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber, Redacted, Stream, TestClock, TestServices } from "effect"
 import { once } from "node:events"
@@ -31,7 +31,8 @@ const peer = (answer, ...layers) =>
       socket.on("message", (data) => {
         heard.push(JSON.parse(data))
         for (const frame of answer(heard.at(-1), number) ?? []) {
-          socket.send(typeof frame === "string" ? frame : JSON.stringify(frame))
+          if (frame === "close") socket.close(1009)
+          else socket.send(typeof frame === "string" ? frame : JSON.stringify(frame))
         }
       })
     })
@@ -107,6 +108,36 @@ describe("the multiplexed client", () => {
       yield* latch.open
       expect(ids(yield* Fiber.join(fiber))).toEqual(range(1, 100))
       expect(upgrades).toHaveLength(1)
+    }))
+
+  it.scopedLive("survives a wrongly typed field, and opens a new socket for a subscription's 401", () =>
+    Effect.gen(function*() {
+      const refusal = { type: "subscription.error", status: 401, code: "", message: "", retryAfter: { toString: 1 } }
+      const { bridge, upgrades } = yield* peer(
+        serving(({ id }, socket) => [socket === 1 ? { ...refusal, id } : events(id, [event(1, "TASK_COMPLETED")])])
+      )
+      expect(ids(yield* Stream.runCollect(bridge.observe("t")))).toEqual([1])
+      expect(upgrades).toHaveLength(2)
+    }))
+
+  it.scopedLive("counts as refused after three sockets that take the subscription and deliver nothing", () =>
+    Effect.gen(function*() {
+      const schedule = RetryPolicy.linear({ base: 1 })
+      const { bridge, upgrades } = yield* peer(
+        serving(({ id }) => [{ type: "subscription.ok", id }, "close"]),
+        RetryPolicy.layer({ schedule, giveUp: ({ error }) => error.reason !== "Closed" })
+      )
+      expect((yield* Effect.flip(bridge.result("t"))).reason).toBe("Refused")
+      expect(upgrades).toHaveLength(3)
+    }))
+
+  it.scoped("gives up a subscription that is not answered in 5 s", () =>
+    Effect.gen(function*() {
+      const { bridge, said } = yield* peer(serving(() => []), RetryPolicy.layer({ streamRetries: 0 }))
+      const fiber = yield* Effect.fork(Effect.flip(bridge.result("t")))
+      yield* really(() => said("subscribe").length === 1)
+      yield* TestClock.adjust("5 seconds")
+      expect((yield* Fiber.join(fiber)).reason).toBe("Mute")
     }))
 
   it.scoped("checks health every 25 s, and finds a socket dead after 60 s of silence", () =>

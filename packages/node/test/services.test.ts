@@ -4,6 +4,7 @@ import {
   CheckpointStore,
   Diagnostics,
   FailureClassifier,
+  HttpConnector,
   Interceptor,
   RetryPolicy,
   Routes,
@@ -13,7 +14,7 @@ import {
 import { NodeConnectivity, NodeTaskBridge } from "@effect-taskbridge/node"
 import { Authenticator } from "@effect-taskbridge/server"
 import { FetchHttpClient, KeyValueStore } from "@effect/platform"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect, it, vi } from "@effect/vitest"
 import {
   Config,
   ConfigProvider,
@@ -27,6 +28,8 @@ import {
   Stream,
   Tracer
 } from "effect"
+import { Agent } from "node:http"
+import { Agent as SecureAgent } from "node:https"
 import { inspect } from "node:util"
 import { httpStub, lastPage, started } from "./support/httpStub.js"
 import { connect, ids, range, serve, tags, until } from "./support/realServer.js"
@@ -56,11 +59,25 @@ describe("a Layer that the user supplies", () => {
     Effect.gen(function*() {
       const other = yield* httpStub(() => started)
       const { baseUrl, requests } = yield* httpStub(() => [308, {}, { location: other.baseUrl }])
-      const bridge = yield* connect({ baseUrl }, auth, FetchHttpClient.layer)
+      const bridge = yield* connect(
+        { baseUrl },
+        auth,
+        Layer.provide(HttpConnector.layerHttpClient, FetchHttpClient.layer)
+      )
       expect(yield* Effect.flip(bridge.start({ taskType: "x" })))
         .toMatchObject({ reason: "Moved", message: expect.stringContaining(other.baseUrl) })
       expect(requests[0].headers["sec-fetch-mode"]).toBe("cors")
       expect(other.requests).toEqual([])
+    }))
+
+  it.scopedLive("is not an HttpClient that happens to be around, and the agent serves every transport", () =>
+    Effect.gen(function*() {
+      const { baseUrl, requests } = yield* httpStub(pollingOnly)
+      const agent = new Agent()
+      const connections = vi.spyOn(agent, "createConnection")
+      yield* (yield* connect({ baseUrl, agent }, FetchHttpClient.layer)).result("t1")
+      expect([requests.length, connections.mock.calls.length]).toEqual([3, 3])
+      expect((yield* Effect.flip(connect({ baseUrl, agent: new SecureAgent() })))._tag).toBe("InputError")
     }))
 
   it.scopedLive("can be any KeyValueStore, for checkpoints", () =>
@@ -188,6 +205,20 @@ describe("tenants on one client", () => {
       expect((yield* Effect.flip(as("b")(bridge.result(taskId)))).code).toBe("TASK_NOT_FOUND")
     }))
 
+  it.scopedLive("with one id but other attributes share neither a token nor a socket", () =>
+    Effect.gen(function*() {
+      const baseUrl = yield* serve(
+        {},
+        Authenticator.layerBearer((token) => Effect.succeed({ owner: Redacted.value(token) }))
+      )
+      const auth = Auth.layerRefreshing(({ attributes }) => Effect.succeed(Redacted.make(attributes.user)))
+      const bridge = yield* connect({ baseUrl, transports: ["mux"] }, auth)
+      const user = (name) => Effect.provideService(Caller.Caller, { id: "acme", attributes: { user: name } })
+      const { taskId } = yield* user("first")(bridge.start({ taskType: "count", input: { n: 1 } }))
+      yield* user("first")(bridge.result(taskId))
+      expect((yield* Effect.flip(user("second")(bridge.result(taskId)))).code).toBe("TASK_NOT_FOUND")
+    }))
+
   it.scopedLive("keep their cursors apart, as namespaces do", () =>
     Effect.gen(function*() {
       const namespace = ({ attributes }) => attributes?.view ?? ""
@@ -246,7 +277,7 @@ describe("diagnostics", () => {
           query: { key: Redacted.make("secret/key") },
           propagateTraces: true
         },
-        Auth.layerStatic(Redacted.make("secret-token")),
+        Auth.layerStatic(Redacted.make("secret/token")),
         RetryPolicy.layer({ schedule: RetryPolicy.linear({ base: 1 }) })
       )
       const [logs, spans] = [[], []]

@@ -7,6 +7,7 @@
  */
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
+import { unsafeToEvent } from "./internal/tag.js"
 import type { Envelope } from "./Wire.js"
 
 interface Tagged<Tag extends string, Type extends string> extends Envelope {
@@ -46,37 +47,8 @@ export type TaskEvent =
   | Terminal
   | UnknownTaskEvent
 
-const tagOf = (type: string): TaskEvent["_tag"] => {
-  switch (type) {
-    case "TASK_PROGRESS":
-      return "TaskProgress"
-    case "TASK_MESSAGE":
-      return "TaskMessage"
-    case "TASK_STARTED":
-      return "TaskStarted"
-    case "TASK_SUSPENDED":
-      return "TaskSuspended"
-    case "TASK_ACTION_ACCEPTED":
-      return "TaskActionAccepted"
-    case "TASK_COMPLETED":
-      return "TaskCompleted"
-    case "TASK_FAILED":
-      return "TaskFailed"
-    case "TASK_CANCELLED":
-      return "TaskCancelled"
-    default:
-      return "UnknownTaskEvent"
-  }
-}
-
-/** Turns an envelope into an event by tagging that very object, which saves a copy. For freshly parsed JSON only. */
-export const unsafeFromEnvelope = (envelope: Envelope): TaskEvent => {
-  (envelope as Envelope & { _tag?: string })._tag = tagOf(envelope.type)
-  return envelope as TaskEvent
-}
-
 /** The event that an envelope stands for. */
-export const fromEnvelope = (envelope: Envelope): TaskEvent => unsafeFromEnvelope({ ...envelope })
+export const fromEnvelope = (envelope: Envelope): TaskEvent => unsafeToEvent({ ...envelope })
 
 /** The envelope that an event arrived in. */
 export const toEnvelope = ({ _tag, ...envelope }: TaskEvent): Envelope => envelope

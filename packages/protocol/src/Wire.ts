@@ -1,6 +1,8 @@
 /** The requests, answers and frames of protocol version 1, as Schemas and types of the same names. */
 import * as Schema from "effect/Schema"
 
+export { unsafeToEvent } from "./internal/tag.js"
+
 const JsonObject = Schema.Record({ key: Schema.String, value: Schema.Unknown })
 
 /** What every event looks like on the wire. The payload is not checked, because servers do not keep to its schema. */

@@ -62,7 +62,7 @@ export class Credentials {
   // Calls share a refresh only if the same header was refused for the same caller, so no token can cross tenants.
   private refreshed(): Effect.Effect<Header, AuthError> {
     const { byHeader } = this.call.client.refreshes
-    const key = JSON.stringify([this.call.caller.id, revealed(this.sent)])
+    const key = JSON.stringify([this.call.caller.id, this.call.caller.attributes, revealed(this.sent)])
     return Effect.uninterruptibleMask((restore) =>
       Effect.flatMap(Clock.currentTimeMillis, (now) => {
         const other = byHeader.get(key)

@@ -206,3 +206,22 @@ describe("auth and the gate", () => {
     })
   })
 })
+
+describe("ids with no order, beyond the remembered ones", () => {
+  const drafts = Array.from({ length: 9100 }, (_, index) => ({ ...History.message("m"), eventId: `e${index}` }))
+  const long = History.make("task-1", [...drafts, { ...History.completed(), eventId: "last" }])
+  const texts = long.map((event) => JSON.stringify(event))
+  const again = (...frames) => [Script.frames(...frames), Script.silence]
+
+  it.each([
+    ["a replay from the start repeats nothing", [again(...texts)]],
+    ["a repeat of the first event alone loses nothing", Array(2).fill(again(texts[0], ...texts.slice(9000)))]
+  ])(
+    "%s",
+    (_, later) =>
+      run(Scripted.layer({ events: long, ws: [[Script.send(9000), Script.drop], ...later] }), function*() {
+        const got = yield* Stream.runCollect((yield* TaskBridge.TaskBridge).observe("task-1"))
+        expect(Array.from(got, ({ eventId }) => eventId).join()).toBe(long.map(({ eventId }) => eventId).join())
+      })
+  )
+})

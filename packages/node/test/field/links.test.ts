@@ -1,5 +1,5 @@
 // Faults of the link itself, as users of similar libraries have met them.
-import { TaskEvent } from "@effect-taskbridge/client"
+import { HttpConnector, TaskEvent } from "@effect-taskbridge/client"
 import { History } from "@effect-taskbridge/testing"
 import * as NodeHttpClient from "@effect/platform-node/NodeHttpClient"
 import * as Undici from "@effect/platform-node/Undici"
@@ -128,7 +128,10 @@ runFaults([
         dispatch({ ...options, bodyTimeout: 200, headersTimeout: 200 }, handler)
       )
       const http = yield* Layer.build(
-        Layer.provide(NodeHttpClient.layerUndiciWithoutDispatcher, Layer.succeed(NodeHttpClient.Dispatcher, impatient))
+        HttpConnector.layerHttpClient.pipe(
+          Layer.provide(NodeHttpClient.layerUndiciWithoutDispatcher),
+          Layer.provide(Layer.succeed(NodeHttpClient.Dispatcher, impatient))
+        )
       )
       const client = yield* Effect.provide(connect(server, { transports: [transport] }, got), http)
       expect(yield* client.collect()).toEqual(events)

@@ -11,7 +11,9 @@ export const httpStub = (answer) =>
       const given = await answer(seen, requests.push(seen))
       if (given === "drop") return request.socket.destroy()
       const [status, body, headers] = given
-      response.writeHead(status, { "content-type": "application/json", ...headers }).end(JSON.stringify(body))
+      response.writeHead(status, { "content-type": "application/json", ...headers })
+        // As PHP writes it.
+        .end(JSON.stringify(body).replaceAll("/", "\\/"))
     })
     yield* Effect.acquireRelease(
       Effect.async((resume) => void server.listen(0, "127.0.0.1", () => resume(Effect.void))),

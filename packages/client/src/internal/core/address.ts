@@ -72,7 +72,9 @@ const scrub = (text: string, secrets: ReadonlyArray<string>, header: Redacted.Re
   const token = Option.toArray(Option.fromNullable(header)).map((value) => reveal(value).replace(/^\S+ +/, ""))
   return [...secrets, ...token]
     .filter((secret) => secret.length >= shortestSecret)
-    .flatMap((secret) => [secret, String(new URLSearchParams({ "": secret })).slice(1)])
+    .flatMap((
+      secret
+    ) => [secret, JSON.stringify(secret).slice(1, -1), String(new URLSearchParams({ "": secret })).slice(1)])
     .reduce((rest, secret) => rest.replaceAll(secret, "<redacted>"), text)
 }
 

@@ -34,7 +34,9 @@ export class Cursor {
    * left the recent ids means that the server replays from further back than we recall.
    */
   private readonly anchors: Array<string> = []
-  private replaying = false
+  /** Events are being passed over until a recent id shows that the replay has caught up. */
+  replaying = false
+  private followsReplays = true
 
   constructor(start: string | undefined) {
     if (start !== undefined) this.advance(start)
@@ -43,6 +45,11 @@ export class Cursor {
   /** A new link starts wherever the server chooses, so a replay that was under way is over. */
   reconnected(): void {
     this.replaying = false
+  }
+
+  /** This server repeats an old event without those after it, so passing over what follows would lose new ones. */
+  distrustReplays(): void {
+    this.followsReplays = false
   }
 
   /** Moves to the event if it is new, and says whether it was. */
@@ -65,8 +72,9 @@ export class Cursor {
       this.replaying = false
       return false
     }
-    if (this.anchors.includes(id)) this.replaying = true
-    if (this.replaying) return false
+    const isAnchor = this.anchors.includes(id)
+    this.replaying ||= isAnchor && this.followsReplays
+    if (isAnchor || this.replaying) return false
     if (this.anchors.length < 2) this.anchors.push(id)
     if (this.recent === undefined || this.recent.size >= recentIds) {
       this.older = this.recent

@@ -1,6 +1,9 @@
 // What to do after a failed attempt, as a pure transition. The caller carries it out.
 import type { TaskBridgeError } from "../../TaskBridgeError.js"
 
+/** A link that lasted this long counts as progress, even if it brought no event. */
+export const stayedUpMillis = 10_000
+
 export interface State {
   /** Attempts that the current transport has used up. */
   readonly used: number

@@ -21,6 +21,8 @@ export interface Batch {
   malformed: string | undefined
   /** The task has ended. */
   finished: boolean
+  /** What was passed over as a replay may have been new. It must be read again from the cursor. */
+  inDoubt: boolean
   /** Every frame as it came, if a listener wants that. */
   raw: Array<string> | undefined
 }
@@ -50,6 +52,7 @@ export const suspendIdOf = (event: TaskEvent.TaskEvent): string | undefined => {
 /** Turns frames into the new events of one task. It works on whole chunks, because each Effect step costs. */
 export class Reader {
   readonly cursor: Cursor
+  private idleFrames = 0
 
   constructor(
     private readonly taskId: string,
@@ -71,12 +74,13 @@ export class Reader {
       skipped: [],
       malformed: undefined,
       finished: false,
+      inDoubt: false,
       raw: this.options.keepRaw ? [] : undefined
     }
     for (const frame of frames) {
       if (frame === opened) batch.opened = true
       else this.readFrame(frame, batch)
-      if (batch.finished || batch.malformed !== undefined) break
+      if (batch.finished || batch.inDoubt || batch.malformed !== undefined) break
     }
     if (batch.hasSuspension) batch.events = this.withoutAnswered(batch.events)
     return batch
@@ -85,7 +89,10 @@ export class Reader {
   private readFrame(frame: string | object, batch: Batch): void {
     batch.raw?.push(frameText(frame))
     const value = typeof frame === "string" ? parseJson(frame) : frame
-    if (Wire.isControlFrame(value)) {
+    if (this.cursor.replaying && this.endsReplay(value)) {
+      this.cursor.distrustReplays()
+      batch.inDoubt = true
+    } else if (Wire.isControlFrame(value)) {
       batch.alive = true
       batch.finished = value.finished === true
       if (typeof value.connectionId === "string") batch.connectionId = value.connectionId
@@ -99,7 +106,7 @@ export class Reader {
     } else if (value.taskId !== this.taskId) {
       batch.skipped.push(frameText(frame))
     } else {
-      const event = TaskEvent.unsafeFromEnvelope(value)
+      const event = Wire.unsafeToEvent(value)
       batch.alive = true
       batch.finished = TaskEvent.isTerminal(event)
       // A terminal event ends the stream whatever its id, so it is a repeat only if the caller started at it.
@@ -111,6 +118,12 @@ export class Reader {
         batch.lastDuplicate = event.eventId
       }
     }
+  }
+
+  /** Whether the server has ended or gone idle, which a true replay would not do before it reached the recent ids. */
+  private endsReplay(value: unknown): boolean {
+    this.idleFrames = Wire.isControlFrame(value) ? this.idleFrames + (value.finished ? 2 : 1) : 0
+    return this.idleFrames >= 2 || (Wire.isEnvelope(value) && TaskEvent.isTerminal(TaskEvent.fromEnvelope(value)))
   }
 
   /** Leaves out a suspension that we answered before a restart, or showed then and now see answered by another. */

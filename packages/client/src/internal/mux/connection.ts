@@ -13,7 +13,7 @@ import { Subscription } from "./subscription.js"
 /** How long the socket outlives its last subscription, so that one task after another needs no new handshake. */
 const lingerMillis = 1000
 /** Sockets that may fail in a row while HTTP works, before the transport counts as refused. */
-const tries = 3
+export const tries = 3
 
 const mayBeOutage = (error: TaskBridgeError): boolean =>
   error.reason === "Network" || error.reason === "Closed" || (error._tag === "ServerError" && error.status >= 500)
@@ -26,6 +26,7 @@ export class Connection {
   /** It takes no more subscriptions. */
   over = false
   established = false
+  progressed = false
   private readonly subscriptions = new Map<number, Subscription>()
   private session: Session | undefined
   private nextId = 1
@@ -49,6 +50,10 @@ export class Connection {
     subscription.unsubscribe()
     this.subscriptions.delete(subscription.id)
     if (this.subscriptions.size === 0) this.empty.unsafeOpen()
+  }
+
+  get isEmpty(): boolean {
+    return this.subscriptions.size === 0
   }
 
   /** The gate has closed. The socket may be dead without knowing, so it must not linger to be used again. */
@@ -98,6 +103,7 @@ export class Connection {
         const error = yield* session.run(setState)
         this.session = undefined
         this.established = session.established
+        this.progressed = session.progressed
         if (session.established || !mayBeOutage(error)) return error
         if (tried === tries) return Errors.refused("does not get through, though HTTP does", error)
         const reached = yield* probe(this.network, this.opener).pipe(

@@ -12,7 +12,7 @@ const name = "The multiplexed socket"
 const said = (target: Target, frame: Frame<"connection.error" | "subscription.error">) => ({
   code: String(frame.code),
   message: target.scrub(frame.message),
-  retryAfter: frame.retryAfter === undefined ? undefined : String(frame.retryAfter)
+  retryAfter: typeof frame.retryAfter === "number" ? String(frame.retryAfter) : undefined
 })
 
 export const refused = (why: string, cause?: unknown): TransportError =>
@@ -23,6 +23,9 @@ export const silent = (established: boolean, millis: number): TransportError =>
     reason: established ? "Timeout" : "Mute",
     description: `${name} was silent for ${millis / 1000} s`
   })
+
+export const unanswered = (): TransportError =>
+  new TransportError({ reason: "Mute", description: `${name} did not answer the subscription` })
 
 export const closed = (why: string): TransportError =>
   new TransportError({ reason: "Closed", description: `${name} ${why}` })

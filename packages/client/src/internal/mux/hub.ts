@@ -6,12 +6,13 @@ import * as Stream from "effect/Stream"
 import type * as Subscribable from "effect/Subscribable"
 import * as SubscriptionRef from "effect/SubscriptionRef"
 import type { ConnectionState } from "../../ConnectionState.js"
+import type { TaskBridgeError } from "../../TaskBridgeError.js"
 import type * as Transport from "../../Transport.js"
 import { revealed } from "../credentials.js"
 import type { Feed } from "../observe/feed.js"
 import { toStream } from "../transports/inbox.js"
 import type { Network } from "../transports/network.js"
-import { Connection } from "./connection.js"
+import { Connection, tries } from "./connection.js"
 import * as Errors from "./errors.js"
 import type { Subscription } from "./subscription.js"
 
@@ -27,14 +28,16 @@ interface Line {
   /** The user holds `state`, so the line must stay. */
   watched: boolean
   failedAt: number
+  /** Sockets in a row that took subscriptions and then broke with no progress. */
+  fruitless: number
 }
 
 /**
- * Requests share a socket when all that identifies them is the same. A caller's id vouches for its changing tokens.
+ * Requests share a socket when all that identifies them is the same. A named caller vouches for its changing tokens.
  * Without an id, only the token can tell two users apart.
  */
 const identity = ({ authorization, caller, headers: { traceparent: _, ...headers }, url }: Transport.Request): string =>
-  JSON.stringify([url("mux"), headers, caller.id === "" && revealed(authorization)])
+  JSON.stringify([url("mux"), headers, caller.attributes, caller.id === "" && revealed(authorization)])
 
 const feedOf = (connection: Connection, subscription: Subscription): Feed => ({
   take: () => subscription.inbox.take(),
@@ -75,7 +78,8 @@ export class Hub {
         return last ? replace("WaitingToRetry", "Offline")({ _tag: "Closed", cause: "Stopped" }) : Effect.void
       }
       if (state._tag === "WaitingToRetry") return replace("Closed", "Offline")(state)
-      if (state._tag !== "Offline") return Effect.void
+      // One observation can wait at the gate while the socket serves the others.
+      if (state._tag !== "Offline" || [...connections.values()].some(({ isEmpty }) => !isEmpty)) return Effect.void
       for (const connection of connections.values()) connection.goOffline()
       return replace("Idle", "Opening", "Authenticating", "Connected", "WaitingToRetry", "Closed")(state)
     }
@@ -87,7 +91,7 @@ export class Hub {
       const state = Effect.runSync(SubscriptionRef.make<ConnectionState>({ _tag: "Idle" }))
       this.lines.set(
         caller,
-        line = { connections: new Map(), state, observers: 0, watched: false, failedAt: -Infinity }
+        line = { connections: new Map(), state, observers: 0, watched: false, failedAt: -Infinity, fruitless: 0 }
       )
     }
     return line
@@ -124,6 +128,16 @@ export class Hub {
     }))
   }
 
+  /** Sockets that open and never deliver, as behind a proxy with a frame limit, must not hold the tasks for ever. */
+  private judge(line: Line, connection: Connection, error: TaskBridgeError | undefined): TaskBridgeError | undefined {
+    if (connection.progressed) line.fruitless = 0
+    else if (connection.established && error?._tag === "TransportError" && ++line.fruitless >= tries) {
+      line.fruitless = 0
+      return Errors.refused("keeps breaking before it delivers", error)
+    }
+    return error
+  }
+
   private keep(caller: string, line: Line, key: string, connection: Connection): Effect.Effect<unknown> {
     const setState = (state: ConnectionState) => SubscriptionRef.set(line.state, state)
     return Clock.currentTimeMillis.pipe(
@@ -131,7 +145,7 @@ export class Hub {
       Effect.interruptible,
       Effect.onExit((exit) =>
         Effect.gen(this, function*() {
-          const error = Exit.isSuccess(exit) ? exit.value : undefined
+          const error = this.judge(line, connection, Exit.isSuccess(exit) ? exit.value : undefined)
           if (error !== undefined && error.retryable && !connection.established) {
             line.failedAt = yield* Clock.currentTimeMillis
           }

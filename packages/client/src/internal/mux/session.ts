@@ -8,6 +8,7 @@ import type { ConnectionState } from "../../ConnectionState.js"
 import type { TaskBridgeError } from "../../TaskBridgeError.js"
 import * as Transport from "../../Transport.js"
 import type { Socket } from "../../WebSocketConnector.js"
+import { isUnauthorized, stayedUpMillis } from "../core/fallback.js"
 import { frameText, parseJson } from "../core/reader.js"
 import { exceeds, tooLarge } from "../core/status.js"
 import { revealed } from "../credentials.js"
@@ -25,6 +26,12 @@ const batchOverhead = 1024 * 1024
 export class Session {
   /** The server has answered a subscription, so this transport does get through. */
   established = false
+  private gotEvents = false
+  private acceptedAt = Infinity
+  /** When the server last said something about any subscription. */
+  private answeredAt = 0
+  /** The subscriptions that it has yet to answer, oldest first, and when each was sent. */
+  private readonly pending = new Map<number, number>()
   private socket: Socket | undefined
   private connectionId: string | undefined
   private heardAt: number
@@ -41,6 +48,11 @@ export class Session {
     private readonly subscriptions: ReadonlyMap<number, Subscription>
   ) {
     this.heardAt = this.checkedAt = clock.unsafeCurrentTimeMillis()
+  }
+
+  /** It brought an event, or stayed up. */
+  get progressed(): boolean {
+    return this.gotEvents || this.heardAt - this.acceptedAt >= stayedUpMillis
   }
 
   /** Holds the socket open, and gives the reason why it ended. */
@@ -66,7 +78,8 @@ export class Session {
       yield* setState({ _tag: "Authenticating", transport: "mux" })
       yield* this.accepted.await
       yield* setState({ _tag: "Connected", transport: "mux", connectionId: this.connectionId })
-      return yield* Effect.forever(Effect.suspend(() => Effect.sleep(this.checkHealth())))
+      const health = Effect.forever(Effect.suspend(() => Effect.sleep(this.checkHealth())))
+      return yield* Effect.raceFirst(health, Effect.forever(this.dropUnanswered()))
     })
 
     return Effect.scoped(talk.pipe(
@@ -79,12 +92,33 @@ export class Session {
   /** Sends the subscription now if the socket is ready, and otherwise when it is. */
   admit(subscription: Subscription): void {
     if (this.socket !== undefined) subscription.inbox.push(Transport.opened, 0)
-    if (this.connectionId !== undefined) subscription.subscribe(this.send)
+    if (this.connectionId !== undefined) this.subscribe(subscription)
+  }
+
+  private subscribe(subscription: Subscription): void {
+    this.pending.set(subscription.id, this.clock.unsafeCurrentTimeMillis())
+    subscription.subscribe(this.send)
+  }
+
+  /** Gives up the oldest unanswered subscription when it is due. While answers come, it may be in the queue behind. */
+  private dropUnanswered(): Effect.Effect<void> {
+    const { livenessMillis } = this.opener
+    const patience = Math.min(this.network.settings.firstFrameTimeout, livenessMillis)
+    const deadline = () => {
+      const [sentAt = Infinity] = this.pending.values()
+      return Math.min(Math.max(sentAt, this.answeredAt) + patience, sentAt + livenessMillis)
+    }
+    return Effect.map(expiry(this.clock, deadline, patience), () => {
+      const [id = 0] = this.pending.keys()
+      this.pending.delete(id)
+      this.subscriptions.get(id)?.fail(Errors.unanswered())
+    })
   }
 
   private readonly send = (frame: Mux.Auth | Mux.ClientFrame): void => this.socket?.send(JSON.stringify(frame))
 
   private end(error: TaskBridgeError): void {
+    this.heardAt = this.clock.unsafeCurrentTimeMillis()
     this.socket = undefined
     Deferred.unsafeDone(this.ended, Exit.succeed(error))
   }
@@ -130,6 +164,8 @@ export class Session {
       this.end(Errors.fromConnectionError(this.opener, frame))
     } else if ("id" in frame) {
       this.established = true
+      this.answeredAt = this.heardAt
+      this.pending.delete(frame.id)
       const subscription = this.subscriptions.get(frame.id)
       if (subscription !== undefined) this.deliver(subscription, frame, text)
     }
@@ -140,8 +176,8 @@ export class Session {
     if (frame?.type === "connection.error") return this.end(Errors.fromConnectionError(this.opener, frame))
     if (frame?.type !== "connection.ok") return this.end(Errors.refused("got no proper answer to its handshake"))
     this.connectionId = frame.connectionId
-    this.heardAt = this.checkedAt = this.clock.unsafeCurrentTimeMillis()
-    for (const subscription of this.subscriptions.values()) subscription.subscribe(this.send)
+    this.acceptedAt = this.heardAt = this.checkedAt = this.clock.unsafeCurrentTimeMillis()
+    for (const subscription of this.subscriptions.values()) this.subscribe(subscription)
     this.accepted.unsafeOpen()
   }
 
@@ -151,6 +187,7 @@ export class Session {
     switch (frame.type) {
       case "subscription.events": {
         const { cost, events } = frame
+        this.gotEvents ||= events.length > 0
         const over = exceeds(text, maxEventBytes)
           ? events.findIndex((event) => exceeds(frameText(event), maxEventBytes))
           : -1
@@ -161,8 +198,11 @@ export class Session {
         return subscription.receive([{ type: "SUBSCRIPTION_CONFIRMED", connectionId: this.connectionId }], 0, size)
       case "subscription.end":
         return subscription.receive([{ type: "HEARTBEAT", finished: true }], 0, size)
-      case "subscription.error":
-        return subscription.fail(Errors.fromSubscriptionError(subscription.request, frame, maxEventBytes))
+      case "subscription.error": {
+        const error = Errors.fromSubscriptionError(subscription.request, frame, maxEventBytes)
+        // A new token needs a new socket.
+        return isUnauthorized(error) ? this.end(error) : subscription.fail(error)
+      }
     }
   }
 }

@@ -12,6 +12,7 @@ import * as Stream from "effect/Stream"
 import type * as Tracer from "effect/Tracer"
 import { type CheckpointError, type TaskBridgeError, TransportError } from "../../TaskBridgeError.js"
 import type * as Transport from "../../Transport.js"
+import { stayedUpMillis } from "../core/fallback.js"
 import type { Batch } from "../core/reader.js"
 import { eventsDelivered } from "../reporter.js"
 import { expiry } from "../watchdog.js"
@@ -23,9 +24,6 @@ import type { Link, Run } from "./run.js"
 export type Ending = "Finished" | "Paused" | "Upgrade" | TaskBridgeError
 
 type Events = Channel.Channel<Chunk.Chunk<TaskEvent.TaskEvent>, unknown, CheckpointError, unknown, Ending>
-
-/** A link that lasted this long counts as progress, even if it brought no event. */
-const stayedUpMillis = 10_000
 
 /** One connection on one transport: its frames read into events, its deadlines, and how it ends. */
 export class Attempt {
@@ -162,12 +160,14 @@ export class Attempt {
   private read(frames: ReadonlyArray<Transport.Frame>): void {
     const batch = this.run.reader.read(frames)
     const isFirst = batch.alive && !this.connected
-    if (batch.alive) this.heardAt = this.now()
+    if (batch.alive || batch.malformed !== undefined) this.heardAt = this.now()
     if (isFirst) this.connectedAt = this.heardAt
     if (batch.events.length > 0) this.gotEvents = true
     this.delivery = { batch, news: newsOf(this.run, this.link.name, batch, isFirst), from: 0 }
     if (batch.finished) this.end("Finished")
-    else if (batch.malformed !== undefined) this.end(malformedError(this.run, this.link.name, batch.malformed))
+    else if (batch.inDoubt) {
+      this.end(new TransportError({ reason: "Closed", description: "A replay could not be followed" }))
+    } else if (batch.malformed !== undefined) this.end(malformedError(this.run, this.link.name, batch.malformed))
   }
 
   private deliver(): Events {

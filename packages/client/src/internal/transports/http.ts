@@ -8,7 +8,7 @@ import type { Request, Response } from "../../HttpConnector.js"
 import { type TaskBridgeError, TransportError } from "../../TaskBridgeError.js"
 import type { Target } from "../../Transport.js"
 import { allHeaders } from "../core/address.js"
-import { parseJson } from "../core/reader.js"
+import { frameText, parseJson } from "../core/reader.js"
 import { networkError, statusError } from "../core/status.js"
 import { decodeWhole } from "../core/utf8.js"
 import type { Network } from "./network.js"
@@ -64,7 +64,8 @@ const errorBodyLimit = 64 * 1024
 const refuse = (target: Target, response: Response): Effect.Effect<never, TaskBridgeError> =>
   Effect.gen(function*() {
     const text = yield* Effect.orElseSucceed(readBody(target, response, errorBodyLimit), () => undefined)
-    const body = parseJson(target.scrub(text ?? ""))
+    // Parsing and writing it again undoes escapes such as `\/`, behind which a token would slip through.
+    const body = parseJson(target.scrub(frameText(parseJson(text ?? "") ?? "")))
     const location = response.header("location")
     const movedTo = location === undefined ? undefined : `it points to ${target.scrub(location.replace(/\?.*/, ""))}`
     const said = Schema.is(Wire.ErrorResponse)(body) ? body : { message: movedTo }
