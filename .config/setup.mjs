@@ -11,8 +11,11 @@ const run = (command, args, options) => {
   if (status !== 0) process.exit(status ?? 1)
 }
 
-if (modified("node_modules/.package-lock.json") < modified("package-lock.json")) {
+// As `prepare`, this runs at the end of an install.
+const installing = process.env.npm_lifecycle_event === "prepare"
+if (!installing && modified("node_modules/.package-lock.json") < modified("package-lock.json")) {
   run("npm", ["ci", "--include=dev", "--ignore-scripts"], { shell: process.platform === "win32" })
 }
 run(process.execPath, ["node_modules/typescript/bin/tsc", "-b", "tsconfig.build.json"])
 run(process.execPath, ["packages/promise/bundle.mjs"])
+run(process.execPath, [".config/rootEntries.mjs"])

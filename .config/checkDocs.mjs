@@ -1,0 +1,41 @@
+// Type-checks every TypeScript block of the README and docs/ as a module of its own, against the built packages.
+import { spawnSync } from "node:child_process"
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { basename, join } from "node:path"
+import { root } from "./packages.mjs"
+
+const folder = join(root, ".cache/docs")
+rmSync(folder, { recursive: true, force: true })
+mkdirSync(folder, { recursive: true })
+
+const pages = [
+  "README.md",
+  ...readdirSync(join(root, "docs")).filter((name) => name.endsWith(".md")).map((name) => `docs/${name}`)
+]
+let blocks = 0
+for (const page of pages) {
+  const text = readFileSync(join(root, page), "utf8")
+  for (
+    const { 1: language, 2: code, index } of text.matchAll(/^ *```(tsx?|typescript|js|javascript)\n(.*?)^ *```/gms)
+  ) {
+    // Blank lines in front make an error's line number that of the page.
+    const before = "\n".repeat(text.slice(0, index).split("\n").length)
+    const ending = language === "tsx" ? "tsx" : language.startsWith("j") ? "js" : "ts"
+    writeFileSync(join(folder, `${basename(page, ".md")}.${++blocks}.${ending}`), `${before}${code}export {}\n`)
+  }
+}
+
+writeFileSync(
+  join(folder, "tsconfig.json"),
+  JSON.stringify({
+    extends: "../../.config/tsconfig.base.json",
+    compilerOptions: { noEmit: true, checkJs: true, jsx: "react-jsx", types: ["node"] },
+    include: ["."]
+  })
+)
+const { status } = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", folder], {
+  cwd: root,
+  stdio: "inherit"
+})
+console.log(`${blocks} code blocks in ${pages.length} pages ${status === 0 ? "type-check" : "have errors"}`)
+process.exitCode = status ?? 1

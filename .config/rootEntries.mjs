@@ -1,0 +1,15 @@
+// An install from git gives the root package, with the others bundled inside it. This writes its entry points.
+// They re-export by name, so that all of them share one copy of each package.
+import { mkdirSync, writeFileSync } from "node:fs"
+import { dirname, join } from "node:path"
+import { entryPoints, root } from "./packages.mjs"
+
+const write = (path, text) => {
+  const file = join(root, "dist", path)
+  mkdirSync(dirname(file), { recursive: true })
+  writeFileSync(file, text)
+}
+
+for (const { path, specifier } of entryPoints) {
+  for (const ending of ["js", "d.ts"]) write(`${path}.${ending}`, `export * from "${specifier}"\n`)
+}
