@@ -67,7 +67,7 @@ for (const signal of ["SIGINT", "SIGTERM"]) {
 const since = (start: number): string => `${Math.round((performance.now() - start) / 1000)} s`
 const verdicts: Array<boolean> = []
 console.log(`${circumstances()}; scale ${options.scale}, ${options.rounds} rounds`)
-for (const name of options.names) {
+const report = async (name: string): Promise<void> => {
   const start = performance.now()
   try {
     const rows = await runGroup(name, options)
@@ -79,4 +79,12 @@ for (const name of options.names) {
     process.exitCode = 1
   }
 }
+
+// These measure sizes, not times, so the slowest of them can run beside the others.
+const untimed = options.names.filter((name) => ["flood", "idle-mux", "bundle"].includes(name))
+const inTurn = async (names: ReadonlyArray<string>): Promise<void> => {
+  for (const name of names) await report(name)
+}
+await inTurn(options.names.filter((name) => name !== "reconnects" && !untimed.includes(name)))
+await Promise.all([inTurn(options.names.filter((name) => name === "reconnects")), inTurn(untimed)])
 console.log(`\n${verdicts.filter(Boolean).length} of ${verdicts.length} targets met, in ${since(0)}.`)

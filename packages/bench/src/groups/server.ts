@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process"
 import { setTimeout as sleep } from "node:timers/promises"
 import { tsImport } from "tsx/esm/api"
 import type { Bench, Group } from "../harness/Bench.js"
-import { kilobytes, rateRow, times, whole } from "../harness/row.js"
+import { kilobytes, rateRow, whole } from "../harness/row.js"
 import type * as Audience from "../programs/audience.js"
 import type * as RedisServer from "../programs/redisServer.js"
 
@@ -31,7 +31,7 @@ const stage = (bench: Bench, url: string, pid: number) => {
   const audience = bench.child<typeof Audience>("audience")
   return {
     /** The growth for each observer, of RSS and of what `retained` measures. */
-    hold: async (tasks: number, retained: () => Promise<number> = async () => NaN) => {
+    hold: async (tasks: number, retained: () => Promise<number>) => {
       await audience.call("startWaiting", url, tasks)
       // The last tasks need a moment to reach their suspension.
       await sleep(300)
@@ -62,7 +62,6 @@ export const server: Group = async (bench) => {
   // This comes first, because a process that has been larger reuses its pages and RSS then shows no growth.
   const tasks = bench.scaled(500)
   const oursHeld = await ours.hold(tasks, async () => (await node.call("memory")).retained)
-  const theirsHeld = await theirs.hold(tasks)
 
   const stored = bench.scaled(20_000)
   const catchUp = await bench.takeTurns({ ours: await ours.catchUp(stored), theirs: await theirs.catchUp(stored) })
@@ -76,8 +75,7 @@ export const server: Group = async (bench) => {
     {
       work: `${whole(tasks * readersOfATask)} observers held on ${whole(tasks)} tasks: RSS for each`,
       ours: `${kilobytes(oursHeld.rss)} (heap and external ${kilobytes(oursHeld.retained)})`,
-      other: `${name}: ${kilobytes(theirsHeld.rss)}`,
-      result: { figure: times(oursHeld.rss / theirsHeld.rss) }
+      result: { figure: kilobytes(oursHeld.rss) }
     }
   ]
 }

@@ -38,7 +38,8 @@ export const makeClient = (
       context,
       transports: { mux: hub.transport, ws: makeWs(network), sse: makeSse(network), poll: makePoll(network) },
       commands: makeCommandApi(network),
-      store: yield* makeMemory,
+      // Only this client reads it, so its writes can be coalesced too. That saves most of the steps for each chunk.
+      store: { ...yield* makeMemory, writeInterval: undefined },
       listeners: new Set(),
       blocked: new Map(),
       refreshes: { serial: 0, byHeader: new Map() },

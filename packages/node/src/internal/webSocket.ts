@@ -3,6 +3,7 @@ import type { WebSocketConnector } from "@effect-taskbridge/client"
 import * as Effect from "effect/Effect"
 import type { Agent } from "node:http"
 import { WebSocket } from "ws"
+import { readShortFrames } from "./shortFrames.js"
 
 const connect = (request: WebSocketConnector.Request, agent: Agent | undefined): WebSocket => {
   const socket = new WebSocket(request.url, {
@@ -12,6 +13,10 @@ const connect = (request: WebSocketConnector.Request, agent: Agent | undefined):
     // Compression would keep some hundred kilobytes of zlib state for every idle observation.
     perMessageDeflate: false
   })
+  socket.once(
+    "upgrade",
+    ({ socket: raw }) => socket.prependOnceListener("open", () => readShortFrames(socket, raw, request.onFrame))
+  )
   socket.on("open", () =>
     request.onOpen({
       send: (text) => socket.send(text),

@@ -50,7 +50,7 @@ export class Subscription {
 
   /** Credit goes back in large steps, which saves a frame for every event of a slow trickle. */
   private repay(): void {
-    if (this.owed < window / 4) return
+    if (this.owed < window / 2) return
     this.send?.({ type: "credit", id: this.id, credit: this.owed })
     this.owed = 0
   }

@@ -15,6 +15,7 @@ import type * as Transport from "../../Transport.js"
 import { stayedUpMillis } from "../core/fallback.js"
 import type { Batch } from "../core/reader.js"
 import { eventsDelivered } from "../reporter.js"
+import { openSpan } from "../span.js"
 import { expiry } from "../watchdog.js"
 import { type Feed, pump } from "./feed.js"
 import { malformedError, newsOf } from "./news.js"
@@ -79,12 +80,7 @@ export class Attempt {
       if (run.ledger !== undefined) run.ledger.onFailure = (error) => this.end(error)
       if (run.ledger?.failure !== undefined) return this.end(run.ledger.failure)
 
-      const attributes = { "taskbridge.transport": link.name }
-      this.span = yield* Effect.makeSpan("TaskBridge.attempt", {
-        parent: run.span,
-        attributes,
-        captureStackTrace: false
-      })
+      this.span = yield* openSpan("TaskBridge.attempt", { "taskbridge.transport": link.name }, run.span)
       this.feed = yield* this.open(authorization)
       this.timers = yield* Effect.forEach(this.deadlines(), (timer) => Effect.forkDaemon(Effect.interruptible(timer)))
     })
@@ -204,6 +200,6 @@ export class Attempt {
   }
 
   private after(effect: Effect.Effect<void, CheckpointError>): Events {
-    return Channel.flatMap(Channel.fromEffect(effect), () => this.deliver())
+    return effect === Effect.void ? this.deliver() : Channel.flatMap(Channel.fromEffect(effect), () => this.deliver())
   }
 }

@@ -17,6 +17,7 @@ import { Reader } from "../core/reader.js"
 import * as Settings from "../core/settings.js"
 import { Credentials } from "../credentials.js"
 import type { ObserveOptions } from "../options.js"
+import { openSpan } from "../span.js"
 import * as Storage from "../storage.js"
 import { Blockages } from "./blockages.js"
 import { Ledger } from "./ledger.js"
@@ -88,8 +89,7 @@ export const observe = (
       if (muxAt >= 0) tellHub = client.hub.follow(call.caller.id, muxAt === 0)
       const start = yield* client.ledgers.inTurn(checkpointKey(call), () => startingPoint(call, options))
       const clock = yield* Effect.clock
-      const attributes = { "taskbridge.task_id": taskId }
-      const span = yield* Effect.makeSpan("TaskBridge.observe", { attributes, captureStackTrace: false })
+      const span = yield* openSpan("TaskBridge.observe", { "taskbridge.task_id": taskId })
       const { checkpoint = "auto" } = options
       return run = {
         ...rest,
