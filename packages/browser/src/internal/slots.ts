@@ -10,7 +10,7 @@ const handoverMillis = 2000
  * The slots that a new tab may take over, best first: those with the wanted entry, then the latest. A tab that joins a
  * live one on the same entry takes over nothing, and so sees the task from its start.
  */
-export const vacancies = (
+const vacancies = (
   listings: ReadonlyArray<Listing>,
   key: string,
   isLive: (slot: string) => boolean
