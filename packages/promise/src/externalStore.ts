@@ -49,7 +49,7 @@ const inMemory = <S>(
     }
     return Effect.succeed(folded === before ? Chunk.empty() : Chunk.of(folded))
   }
-  return (bridge: TaskBridge.TaskBridge): Effect.Effect<Projection.Observation<Folded<S>>> =>
+  return (bridge: TaskBridge.TaskBridge): Effect.Effect<Omit<Projection.Observation<Folded<S>>, "upgrade">> =>
     Effect.map(bridge.observation(taskId, { ...link, lastEventId, checkpoint: "none" }), ({ events, state }) => ({
       states: Stream.concat(
         Stream.succeed(folded),
