@@ -15,7 +15,9 @@ const frameLength = (bytes: Buffer, at: number): number | undefined => {
  * Every other byte still goes to `ws`, in order. This saves the three Buffers and the event that `ws` makes for each
  * frame, about a fifth of the time for an event.
  */
-export const readShortFrames = (socket: WebSocket, raw: Duplex, onFrame: (text: string) => void): void => {
+export const readShortFrames = (socket: WebSocket, raw: Duplex | null, onFrame: (text: string) => void): void => {
+  // Bun has a `ws` of its own, with no socket under it.
+  if (raw === null) return
   const [toLibrary, ...others] = raw.listeners("data") as Array<(bytes: Buffer) => void>
   if (toLibrary === undefined || others.length > 0) return
   /** The bytes that `ws` still needs of the frame that it has begun. */
