@@ -73,7 +73,7 @@ const report = async (name: string): Promise<void> => {
     const rows = await runGroup(name, options)
     console.log(`\n## ${name} (${since(start)})\n\n${table(rows)}`)
     verdicts.push(...rows.flatMap((row) => row.result?.met ?? []))
-    if (options.write) writeResults(join(root, "docs/performance.md"), name, rows)
+    if (options.write) writeResults(join(root, "docs/performance.md"), name, rows, options.rounds)
   } catch (error) {
     console.error(`\n## ${name} failed\n\n${(error as Error).message}`)
     process.exitCode = 1

@@ -23,12 +23,12 @@ export const circumstances = (): string =>
   `${Math.round(os.totalmem() / 2 ** 30)} GiB, ${os.type()} ${os.arch()}, Node ${process.versions.node}`
 
 /** Replaces what stands between the page's two markers for this group. */
-export const writeResults = (page: string, group: string, rows: ReadonlyArray<Row>): void => {
+export const writeResults = (page: string, group: string, rows: ReadonlyArray<Row>, rounds = 5): void => {
   const [open, close] = [`<!-- results:${group} -->`, `<!-- /results:${group} -->`]
   const text = readFileSync(page, "utf8")
   const [start, end] = [text.indexOf(open), text.indexOf(close)]
   if (start < 0 || end < start) throw new Error(`${page} has no place for the results. Add ${open} and ${close}.`)
   const results = `${table(rows).replace(/ {2,}/g, " ").replace(/-{4,}/g, "---")}\n\n` +
-    `\`npm run bench -- ${group}\`, ${circumstances()}.`
+    `\`npm run bench -- ${group}${rounds === 5 ? "" : ` --rounds ${rounds}`}\`, ${circumstances()}.`
   writeFileSync(page, `${text.slice(0, start)}${open}\n${results}\n${text.slice(end)}`)
 }
