@@ -36,6 +36,10 @@ export const frameText = (frame: unknown): string => {
   }
 }
 
+/** An element of a parsed list of events, as a frame. What is no object goes on as text, to be reported. */
+export const toFrame = (element: unknown): Frame =>
+  typeof element === "object" && element ? element : frameText(element)
+
 export const parseJson = (text: string): unknown => {
   try {
     return JSON.parse(text)

@@ -2,6 +2,7 @@ import type { Mux } from "@effect-taskbridge/protocol"
 import * as Exit from "effect/Exit"
 import { type TaskBridgeError, TransportError } from "../../TaskBridgeError.js"
 import type * as Transport from "../../Transport.js"
+import { toFrame } from "../core/reader.js"
 import { Inbox } from "../transports/inbox.js"
 
 /** How much a server may send ahead of the consumer, in about bytes. */
@@ -37,9 +38,7 @@ export class Subscription {
     }
     this.owed += cost
     const share = size / events.length
-    for (const event of events) {
-      this.inbox.push(typeof event === "object" && event ? event : JSON.stringify(event), share)
-    }
+    for (const event of events) this.inbox.push(toFrame(event), share)
     if (this.inbox.size === 0) this.repay()
   }
 

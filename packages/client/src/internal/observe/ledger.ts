@@ -21,8 +21,6 @@ export class Ledger {
   private committedCount = 0
 
   private readonly interval: number
-  /** Made for a run of writes and dropped after it, which saves about 1 KB for each idle observation. */
-  private writing: { readonly lock: Effect.Semaphore, users: number } | undefined
   private writer: Fiber.RuntimeFiber<void> | undefined
   private dirty = false
   private closed = false
@@ -122,14 +120,7 @@ export class Ledger {
 
   /** A write is never interrupted: one that went on unseen could land after a later one. */
   flush(): Effect.Effect<void, CheckpointError> {
-    return Effect.uninterruptible(Effect.suspend(() => {
-      const writing = this.writing ??= { lock: Effect.unsafeMakeSemaphore(1), users: 0 }
-      writing.users++
-      return Effect.flatMap(Effect.exit(writing.lock.withPermits(1)(Effect.suspend(() => this.write()))), (exit) => {
-        if (--writing.users === 0) this.writing = undefined
-        return exit
-      })
-    }))
+    return Effect.uninterruptible(this.call.client.ledgers.inTurn(this, () => this.write()))
   }
 
   private write(): Effect.Effect<void, CheckpointError> {

@@ -9,7 +9,7 @@ import type { TaskBridgeError } from "../../TaskBridgeError.js"
 import type * as Transport from "../../Transport.js"
 import { andThen } from "../andThen.js"
 import { withQuery } from "../core/address.js"
-import { frameText, parseJson } from "../core/reader.js"
+import { frameText, parseJson, toFrame } from "../core/reader.js"
 import { exceeds, tooLarge } from "../core/status.js"
 import { acceptJson, hasType, notTheApi, readBody, send } from "./http.js"
 import { hold, type Network } from "./network.js"
@@ -69,7 +69,7 @@ const readPage = (
       const mangled = hasType(response, "json") && /"(events|taskId)"/.test(text)
       return mangled ? Effect.succeed({ frames: [text], next: undefined }) : Effect.fail(notTheApi(response))
     }
-    const frames = page.events.map((event: unknown) => typeof event === "object" && event ? event : frameText(event))
+    const frames = page.events.map(toFrame)
     if (exceeds(text, maxEventBytes) && frames.some((frame) => exceeds(frameText(frame), maxEventBytes))) {
       return Effect.succeed(undefined)
     }
