@@ -10,6 +10,9 @@ import type { BackendError } from "./BackendError.js"
  */
 export type Draft = string
 
+/** A key and a value for a task's journal. Both are well-formed text with no NUL or line break. */
+export type Entry = readonly [key: string, value: string]
+
 /** Events from the handler of a running task. */
 export interface Append {
   readonly taskId: string
@@ -20,6 +23,8 @@ export interface Append {
   /** The last number that this writer was given. A log that has lost its tail goes on from here, and reuses no id. */
   readonly floor: number
   readonly drafts: ReadonlyArray<Draft>
+  /** For a backend with a journal: set in order, in one write with the drafts, of which there may then be none. */
+  readonly entries?: ReadonlyArray<Entry> | undefined
 }
 
 /** What follows a position. */

@@ -18,10 +18,20 @@ export interface Limits {
   readonly tasksPerOwner: number
   /** An owner's open WebSockets, SSE streams and polls on one node. */
   readonly connectionsPerOwner: number
+  /** The bytes of uploads that one node holds at a time. Further senders wait. */
+  readonly uploadBytes?: number
+  /** The bytes of input and attachments of an owner's unfinished tasks, across all nodes. */
+  readonly storedBytesPerOwner?: number
+  /** The size of one step's result or failure, as JSON. A larger one fails the task. */
+  readonly stepBytes?: number
+  /** How many steps, sleeps and questions a durable task may have. One more fails the task. */
+  readonly journalEntries?: number
+  /** The size of all of them together. */
+  readonly journalBytes?: number
 }
 
 /** The limits of a server that names none. */
-export const defaults: Limits = {
+export const defaults: Required<Limits> = {
   jsonBytes: 1024 * 1024,
   jsonDepth: 64,
   fileBytes: 10 * 1024 * 1024,
@@ -29,5 +39,10 @@ export const defaults: Limits = {
   frameBytes: 64 * 1024,
   eventBytes: 16 * 1024 * 1024,
   tasksPerOwner: 2_000,
-  connectionsPerOwner: 10_000
+  connectionsPerOwner: 10_000,
+  uploadBytes: 256 * 1024 * 1024,
+  storedBytesPerOwner: 1024 * 1024 * 1024,
+  stepBytes: 1024 * 1024,
+  journalEntries: 100_000,
+  journalBytes: 64 * 1024 * 1024
 }

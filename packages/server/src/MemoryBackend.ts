@@ -1,18 +1,25 @@
 /** Tasks and events in this process's memory. A server uses it unless it is given another backend. */
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
+import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
+import * as Iterable from "effect/Iterable"
 import * as Layer from "effect/Layer"
+import * as Order from "effect/Order"
 import type * as Scope from "effect/Scope"
-import { type Draft, EventLog } from "./EventLog.js"
+import * as SortedSet from "effect/SortedSet"
+import { type Append, EventLog } from "./EventLog.js"
 import { type TaskRecord, TaskRegistry } from "./TaskRegistry.js"
 
-interface Entry {
+interface Stored {
   record: TaskRecord
   readonly requestKey: string
   blobs: ReadonlyArray<Uint8Array>
   events: Array<string>
   last: number
+  journal?: Map<string, string> | undefined
+  /** That of the writer's last append. */
+  serial: number
   expiry?: { readonly events: number, readonly record: number }
 }
 
@@ -33,89 +40,107 @@ const makeWatchers = () => {
 
 const make = Effect.gen(function*() {
   const clock = yield* Clock.clockWith(Effect.succeed)
-  const entries = new Map<string, Entry>()
+  const tasks = new Map<string, Stored>()
   const byRequest = new Map<string, string>()
-  const unfinished = new Map<string, number>()
+  const usage = new Map<string, { readonly tasks: number, readonly bytes: number }>()
+  let sleepers = SortedSet.empty<readonly [until: number, taskId: string]>(Order.tuple(Order.number, Order.string))
   const eventWatchers = makeWatchers()
   const recordWatchers = makeWatchers()
 
   /** Looks a task up, and first drops what has expired of it. */
-  const find = (taskId: string): Entry | undefined => {
-    const entry = entries.get(taskId)
-    if (entry?.expiry === undefined) return entry
+  const find = (taskId: string): Stored | undefined => {
+    const task = tasks.get(taskId)
+    if (task?.expiry === undefined) return task
     const now = clock.unsafeCurrentTimeMillis()
-    if (now >= entry.expiry.events) entry.events = []
-    if (now < entry.expiry.record) return entry
-    entries.delete(taskId)
-    byRequest.delete(entry.requestKey)
+    if (now >= task.expiry.events) Object.assign(task, { events: [], journal: undefined })
+    if (now < task.expiry.record) return task
+    tasks.delete(taskId)
+    byRequest.delete(task.requestKey)
     return undefined
   }
 
-  const count = (owner: string, change: number): void => {
-    const total = (unfinished.get(owner) ?? 0) + change
-    if (total === 0) unfinished.delete(owner)
-    else unfinished.set(owner, total)
+  const usageWith = (owner: string, sign: 1 | -1, blobs: ReadonlyArray<Uint8Array>) => {
+    const { bytes, tasks } = usage.get(owner) ?? { tasks: 0, bytes: 0 }
+    return { tasks: tasks + sign, bytes: blobs.reduce((sum, blob) => sum + sign * blob.length, bytes) }
   }
 
-  const store = (entry: Entry, drafts: ReadonlyArray<Draft>): number => {
-    for (const draft of drafts) entry.events.push(`{"eventId":"${++entry.last}",${draft.slice(1)}`)
-    if (drafts.length > 0) eventWatchers.wake(entry.record.taskId)
-    return entry.last
+  const store = (task: Stored, { drafts, entries = [] }: Pick<Append, "drafts" | "entries">): number => {
+    for (const [key, value] of entries) (task.journal ??= new Map()).set(key, value)
+    for (const draft of drafts) task.events.push(`{"eventId":"${++task.last}",${draft.slice(1)}`)
+    if (drafts.length > 0) eventWatchers.wake(task.record.taskId)
+    return task.last
   }
 
   // This only frees memory, so it stays off the Effect clock, where a test would have to step through every round.
-  const sweeper = setInterval(() => entries.forEach((_, taskId) => find(taskId)), 60_000).unref()
+  const sweeper = setInterval(() => tasks.forEach((_, taskId) => find(taskId)), 60_000).unref()
   yield* Effect.addFinalizer(() => Effect.sync(() => clearInterval(sweeper)))
 
   const log = EventLog.of({
-    append: ({ drafts, taskId, writer }) =>
+    append: (append) =>
       Effect.sync(() => {
-        const entry = find(taskId)
-        return entry?.record.writer === writer ? store(entry, drafts) : undefined
+        const task = find(append.taskId)
+        if (task?.record.writer !== append.writer) return undefined
+        if (append.serial <= task.serial) return task.last
+        task.serial = append.serial
+        return store(task, append)
       }),
     read: (taskId, after, bounds) =>
       Effect.sync(() => {
-        const entry = find(taskId)
-        if (entry === undefined) return undefined
-        const stop = Math.min(entry.events.length, after + bounds.events)
+        const task = find(taskId)
+        if (task === undefined) return undefined
+        const stop = Math.min(task.events.length, after + bounds.events)
         let end = after
-        for (let bytes = 0; end < stop && bytes < bounds.bytes; end++) bytes += entry.events[end]!.length
-        return { events: entry.events.slice(after, end), last: entry.last, ended: entry.expiry !== undefined }
+        for (let bytes = 0; end < stop && bytes < bounds.bytes; end++) bytes += task.events[end]!.length
+        return { events: task.events.slice(after, end), last: task.last, ended: task.expiry !== undefined }
       }),
     watch: eventWatchers.watch
   })
 
   const registry = TaskRegistry.of({
-    create: ({ blobs, clientRequestId, quota, record }) =>
+    create: ({ blobs, byteQuota = Infinity, clientRequestId, quota, record }) =>
       Effect.sync(() => {
         const requestKey = JSON.stringify([record.owner, clientRequestId])
         const earlier = find(byRequest.get(requestKey) ?? "")
         if (earlier !== undefined) return earlier.record
-        if ((unfinished.get(record.owner) ?? 0) >= quota) return undefined
-        entries.set(record.taskId, { record, requestKey, blobs, events: [], last: 0 })
+        const used = usageWith(record.owner, 1, blobs)
+        if (used.tasks > quota || used.bytes > byteQuota) return undefined
+        tasks.set(record.taskId, { record, requestKey, blobs, events: [], last: 0, serial: 0 })
         byRequest.set(requestKey, record.taskId)
-        count(record.owner, 1)
+        usage.set(record.owner, used)
         return record
       }),
     get: (taskId) => Effect.sync(() => find(taskId)?.record),
     blob: (taskId, index) => Effect.sync(() => find(taskId)?.blobs[index]),
-    commit: ({ drafts, keep, record }) =>
+    commit: (commit) =>
       Effect.sync(() => {
-        const entry = find(record.taskId)
-        if (entry?.record.revision !== record.revision - 1) return undefined
-        entry.record = record
+        const { keep, record } = commit
+        const task = find(record.taskId)
+        if (task?.record.revision !== record.revision - 1) return undefined
+        const [before, after] = [task.record.parked?.until ?? null, record.parked?.until ?? null]
+        if (before !== null) sleepers = SortedSet.remove(sleepers, Data.tuple(before, record.taskId))
+        if (after !== null) sleepers = SortedSet.add(sleepers, Data.tuple(after, record.taskId))
+        if (record.writer !== task.record.writer) task.serial = 0
+        task.record = record
         if (keep !== undefined) {
           const now = clock.unsafeCurrentTimeMillis()
-          entry.expiry = { events: now + keep.events, record: now + keep.record }
-          entry.blobs = []
-          count(record.owner, -1)
+          task.expiry = { events: now + keep.events, record: now + keep.record }
+          const used = usageWith(record.owner, -1, task.blobs)
+          if (used.tasks === 0) usage.delete(record.owner)
+          else usage.set(record.owner, used)
+          task.blobs = []
         }
-        const last = store(entry, drafts)
+        const last = store(task, commit)
         recordWatchers.wake(record.taskId)
         return last
       }),
     watch: recordWatchers.watch,
-    ping: Effect.void
+    ping: Effect.void,
+    journal: {
+      read: (taskId) => Effect.sync(() => [...find(taskId)?.journal ?? []]),
+      find: (taskId, key) => Effect.sync(() => find(taskId)?.journal?.get(key)),
+      nextToWake: (limit) =>
+        Effect.sync(() => Array.from(Iterable.take(sleepers, limit), ([until, taskId]) => [taskId, until] as const))
+    }
   })
 
   return Context.make(EventLog, log).pipe(Context.add(TaskRegistry, registry))

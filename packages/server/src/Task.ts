@@ -90,6 +90,7 @@ export interface Task<out R = never> {
   readonly [TypeId]: typeof TypeId
   readonly type: string
   readonly maxAttempts: number
+  readonly concurrency?: number | undefined
   /** Decodes an input and gives the handler, bound to it. */
   readonly prepare: (
     input: JsonObject
@@ -119,9 +120,11 @@ export const make = <Input = JsonObject, R = never>(options: {
   readonly input?: Decoder.Decoder<Input> | undefined
   /** More than 1 says that it is safe to run the handler again from the top when its worker is lost. 1 by default. */
   readonly maxAttempts?: number | undefined
+  /** How many tasks of this type one node runs at a time. The others stay in the queue. No limit by default. */
+  readonly concurrency?: number | undefined
   readonly handler: (input: Input, task: Context) => Effect.Effect<unknown, unknown, R>
 }): Task<Exclude<R, Scope.Scope>> => {
-  const { handler, input, maxAttempts = 1, type } = options
+  const { concurrency, handler, input, maxAttempts = 1, type } = options
   if (typeof type !== "string" || type === "") throw new TypeError("A task needs a type, such as \"report.build\".")
   if (!Number.isInteger(maxAttempts) || maxAttempts < 1) {
     throw new RangeError(`maxAttempts of "${type}" must be a whole number, at least 1.`)
@@ -130,6 +133,7 @@ export const make = <Input = JsonObject, R = never>(options: {
     [TypeId]: TypeId,
     type,
     maxAttempts,
+    concurrency,
     prepare: (raw) =>
       Effect.map(
         input === undefined ? Effect.succeed(raw as Input) : Decoder.decode(input, raw),

@@ -75,12 +75,12 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
         suspensions: [],
         action: null
       }
-      const quota = settings.limits.tasksPerOwner
+      const { storedBytesPerOwner: byteQuota, tasksPerOwner: quota } = settings.limits
       const blobs = [Buffer.from(JSON.stringify(stored)), ...files]
       // A caller who hangs up must not leave a task that is created and not submitted.
-      const task = yield* registry.create({ record, clientRequestId, blobs, quota }).pipe(
+      const task = yield* registry.create({ record, clientRequestId, blobs, quota, byteQuota }).pipe(
         Effect.tap((task) => task?.taskId === record.taskId ? metrics.started(taskType) : Effect.void),
-        Effect.tap((task) => task?.status === "ACCEPTED" ? executor.submit(task.taskId) : Effect.void),
+        Effect.tap((task) => task?.status === "ACCEPTED" ? executor.submit(task.taskId, task) : Effect.void),
         Effect.uninterruptible
       )
       if (task === undefined) return yield* tooMany(`You have ${quota} unfinished tasks. Wait for one, or cancel it.`)

@@ -10,7 +10,7 @@ export interface Settings {
   readonly types: ReadonlyMap<string, Task>
   readonly paths: Paths.Paths
   readonly origins: ReadonlySet<string>
-  readonly limits: Limits.Limits
+  readonly limits: Required<Limits.Limits>
   readonly keep: { readonly events: number, readonly record: number }
   readonly heartbeat: number
   readonly subscribeTimeout: number
@@ -48,7 +48,8 @@ export const resolveSettings = (options: Options<Task<unknown>>): Settings => {
     if (value === undefined) continue
     const least = name === "files" ? 0 : 1
     if (!(value >= least)) throw new RangeError(`The limit ${name} must be at least ${least}.`)
-    limits[name as keyof Limits.Limits] = Math.min(Math.floor(value), 2 ** 31 - 1)
+    const most = name === "storedBytesPerOwner" || name === "uploadBytes" ? Number.MAX_SAFE_INTEGER : 2 ** 31 - 1
+    limits[name as keyof Limits.Limits] = Math.min(Math.floor(value), most)
   }
   const events = millis("retention", options.retention ?? "24 hours", 1)
   return {

@@ -68,6 +68,7 @@ export const makeWorker = (
 
     const { pause } = yield* executor.serve({
       run,
+      types: new Map(Array.from(settings.types, ([name, type]) => [name, type.concurrency ?? Infinity])),
       held: () => Array.from(held, ({ taskId, writer }) => [taskId, writer] as const),
       recover: (taskId, writer) =>
         Effect.logWarning("A task's worker has gone silent").pipe(
