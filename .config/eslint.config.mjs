@@ -14,6 +14,7 @@ const mayImport = {
   testing: ["protocol", "client"],
   server: ["protocol"],
   redis: ["protocol", "server"],
+  sql: ["protocol", "server"],
   llm: ["protocol", "client", "server"]
 }
 const withoutNode = ["protocol", "client", "browser"]

@@ -22,6 +22,7 @@ export const serve = Command.make("serve", {
   port,
   host: optional(flag("host", "HOST", "Beyond loopback, TASKBRIDGE_TOKEN must be set. Default: 127.0.0.1.")),
   taskFiles: Options.repeated(flag("tasks", "FILE", "Serve the tasks that this module exports, not the samples.")),
+  data: optional(flag("data", "DIR", "Keep tasks in this folder, so that they outlive a restart.")),
   redis: optional(flag("redis", "URL", "Keep tasks in Redis, shared with other nodes. Default: in memory.")),
   origins: Options.repeated(flag("allow-origin", "ORIGIN", "Let pages of this web origin call. * allows all.")),
   shutdownGrace: seconds("shutdown-grace", 0, "How long running tasks get to finish at a shutdown. Default: 5.")
@@ -34,6 +35,7 @@ export const serve = Command.make("serve", {
         `Refusing to listen on ${host} with no token: set TASKBRIDGE_TOKEN, or use --host 127.0.0.1.`
       )
     }
+    if (args.data !== undefined && args.redis !== undefined) return yield* usage("Give --data or --redis, not both.")
     const { runServer } = yield* Effect.promise(() => import("../serve/server.js"))
     yield* runServer({ ...args, host, token })
   })).pipe(Command.withDescription("Run a server, with sample tasks or your own."))

@@ -20,6 +20,7 @@ export interface Serve {
   readonly port: number | undefined
   readonly token: Redacted.Redacted | undefined
   readonly taskFiles: ReadonlyArray<string>
+  readonly data: string | undefined
   readonly redis: string | undefined
   readonly origins: ReadonlyArray<string>
   readonly shutdownGrace: Duration.Duration | undefined
@@ -35,6 +36,19 @@ const layerRedis = (url: string): Layer.Layer<never, Stop> =>
     )
     : Layer.fail(usage("--redis: give a URL such as redis://127.0.0.1:6379, or rediss:// for TLS."))
 
+/** The SQLite driver is loaded only for this. */
+const layerData = (directory: string): Layer.Layer<never, Stop> =>
+  directory === ""
+    ? Layer.fail(usage("--data: give a folder, such as .tasks."))
+    : Effect.tryPromise({
+      try: () => import("@effect-taskbridge/sql"),
+      catch: (error) => ({ message: `The SQLite driver does not load on this machine: ${messageOf(error)}` })
+    }).pipe(
+      Effect.map(({ SqliteBackend }) => SqliteBackend.layer({ directory })),
+      Layer.unwrapEffect,
+      Layer.mapError(({ message }) => new Stop({ code: ExitCode.unreachable, message: `--data: ${message}` }))
+    )
+
 /** A web page can point a name of its own at loopback. The browser then sends that name as the Host. */
 const layerThisMachine = Authenticator.layer(({ headers }) =>
   isLoopback((headers.host ?? "").replace(/:\d+$/, "").replace(/^\[(.*)\]$/, "$1"))
@@ -43,7 +57,7 @@ const layerThisMachine = Authenticator.layer(({ headers }) =>
 )
 
 /** Listens until a signal comes, then lets running tasks finish. */
-export const runServer = ({ redis, taskFiles, token, ...options }: Serve): Effect.Effect<void, Stop> =>
+export const runServer = ({ data, redis, taskFiles, token, ...options }: Serve): Effect.Effect<void, Stop> =>
   Effect.gen(function*() {
     const files = yield* Effect.forEach(taskFiles, loadTaskFile)
     const tasks = files.length === 0
@@ -51,7 +65,7 @@ export const runServer = ({ redis, taskFiles, token, ...options }: Serve): Effec
       : [...new Set(files.flatMap((file) => file.tasks))]
     const own = yield* Layer.build(Layer.merge(
       token ? Authenticator.layerToken(token) : layerThisMachine,
-      redis === undefined ? Layer.empty : layerRedis(redis)
+      data !== undefined ? layerData(data) : redis !== undefined ? layerRedis(redis) : Layer.empty
     ))
     // The command line's services come last, so that no module can undo the token that allowed this host.
     const services = Context.merge(Context.mergeAll(...files.map((file) => file.services)), own)

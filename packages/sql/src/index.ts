@@ -1,0 +1,1 @@
+export * as SqliteBackend from "./SqliteBackend.js"

@@ -1,0 +1,155 @@
+/**
+ * Appends and commits of many tasks at once: read the tasks' rows, decide here, then write each table once.
+ * So a batch takes three to six statements, whatever its size.
+ */
+import { type EventLog, TaskRegistry } from "@effect-taskbridge/server"
+import * as Effect from "effect/Effect"
+import { type Chunk, toChunks } from "./chunks.js"
+import { type Columns, forUpdate, insertInto, listOf, type Query, rowsOf, type Sql } from "./database.js"
+import { addUsage } from "./owners.js"
+
+export type Change = EventLog.Append | TaskRegistry.Commit
+
+export const taskIdOf = (change: Change): string => "record" in change ? change.record.taskId : change.taskId
+
+/** The columns that follow from a record. */
+export interface Indexed {
+  revision: number
+  writer: string | null
+  queued: number
+  wake_at: number | null
+  record: string | null
+}
+
+export const indexedColumns: Columns<Indexed> = {
+  revision: "BIGINT",
+  writer: "TEXT",
+  queued: "BIGINT",
+  wake_at: "BIGINT",
+  record: "TEXT"
+}
+
+const wholeTime = (time: number): number => Math.min(Math.ceil(time), Number.MAX_SAFE_INTEGER)
+
+export const indexed = (record: TaskRegistry.TaskRecord): Indexed => {
+  const until = record.parked?.until ?? null
+  return {
+    revision: record.revision,
+    writer: record.writer,
+    queued: Number(TaskRegistry.isQueued(record)),
+    wake_at: until === null ? null : wholeTime(until),
+    record: JSON.stringify(record)
+  }
+}
+
+/** A task's row as the batch changes it. `record` is null unless a commit has replaced it. */
+interface Head extends Indexed {
+  readonly id: string
+  serial: number
+  last_event: number
+  log_size: number
+  events_until: number | null
+  record_until: number | null
+}
+
+const headColumns: Columns<Head> = {
+  id: "TEXT",
+  serial: "BIGINT",
+  last_event: "BIGINT",
+  log_size: "BIGINT",
+  events_until: "BIGINT",
+  record_until: "BIGINT",
+  ...indexedColumns
+}
+
+type Stored = Head & { readonly owner_key: string, readonly blob_bytes: number }
+type EventRow = Chunk & { readonly task_id: string }
+type JournalRow = { readonly task_id: string, readonly name: string, readonly content: string }
+
+const eventColumns: Columns<EventRow> = {
+  task_id: "TEXT",
+  first_event: "BIGINT",
+  last_event: "BIGINT",
+  log_offset: "BIGINT",
+  lines: "TEXT"
+}
+const journalColumns: Columns<JournalRow> = { task_id: "TEXT", name: "TEXT", content: "TEXT" }
+
+const decide = (stored: ReadonlyArray<Stored>, changes: ReadonlyArray<Change>, now: number) => {
+  const tasks = new Map(stored.map((task) => [task.id, { ...task }]))
+  const changed = new Set<Stored>()
+  const ended: Array<Stored> = []
+  const events: Array<EventRow> = []
+  const journal = new Map<string, JournalRow>()
+
+  const store = (task: Stored, { drafts, entries = [], floor }: Change): number => {
+    const task_id = task.id
+    changed.add(task)
+    task.last_event = Math.max(task.last_event, floor)
+    for (const chunk of toChunks(drafts, task.last_event, task.log_size)) {
+      events.push({ task_id, ...chunk })
+      task.last_event = chunk.last_event
+      task.log_size += chunk.lines.length
+    }
+    for (const [name, content] of entries) journal.set(`${task_id}\n${name}`, { task_id, name, content })
+    return task.last_event
+  }
+
+  const append = (task: Stored, change: EventLog.Append): number | undefined => {
+    if (task.writer !== change.writer) return undefined
+    if (change.serial <= task.serial) return task.last_event
+    task.serial = change.serial
+    return store(task, change)
+  }
+
+  const commit = (task: Stored, change: TaskRegistry.Commit): number | undefined => {
+    const { keep, record } = change
+    if (task.revision !== record.revision - 1) return undefined
+    if (task.writer !== record.writer) task.serial = 0
+    Object.assign(task, indexed(record))
+    if (keep !== undefined) {
+      if (task.record_until === null) ended.push(task)
+      task.events_until = wholeTime(now + Math.min(keep.events, keep.record))
+      task.record_until = wholeTime(now + keep.record)
+    }
+    return store(task, change)
+  }
+
+  const answers = changes.map((change) => {
+    const task = tasks.get(taskIdOf(change))
+    return task && ("record" in change ? commit(task, change) : append(task, change))
+  })
+  return { answers, changed: [...changed], ended, events, journal: [...journal.values()] }
+}
+
+/** Applies the changes in order, and gives for each the number of its task's newest event, unless it was refused. */
+export const applyChanges = (sql: Sql, changes: ReadonlyArray<Change>, now: number): Query<Array<number | undefined>> =>
+  Effect.gen(function*() {
+    const stored = yield* sql<Stored>`
+      SELECT id, owner_key, blob_bytes, revision, writer, queued, wake_at, serial, last_event, log_size,
+        events_until, record_until, NULL AS record
+      FROM taskbridge.tasks
+      WHERE id IN ${listOf(sql, changes.map(taskIdOf))} AND (record_until IS NULL OR record_until > ${now})
+      ORDER BY id ${forUpdate(sql)}`
+    const { answers, changed, ended, events, journal } = decide(stored, changes, now)
+
+    if (changed.length > 0) {
+      yield* sql`
+        UPDATE taskbridge.tasks SET revision = head.revision, writer = head.writer, queued = head.queued,
+          wake_at = head.wake_at, serial = head.serial, last_event = head.last_event, log_size = head.log_size,
+          events_until = head.events_until, record_until = head.record_until, sweep_at = head.events_until,
+          record = coalesce(head.record, tasks.record)
+        FROM (${rowsOf(sql, headColumns, changed)}) AS head
+        WHERE tasks.id = head.id AND tasks.id IN ${listOf(sql, changed.map(({ id }) => id))}`
+    }
+    if (events.length > 0) yield* sql`${insertInto(sql, "events", eventColumns, events)}`
+    if (journal.length > 0) {
+      yield* sql`${insertInto(sql, "journal", journalColumns, journal)}
+        ON CONFLICT (task_id, name) DO UPDATE SET content = excluded.content`
+    }
+    if (ended.length > 0) {
+      yield* sql`DELETE FROM taskbridge.blobs WHERE task_id IN ${listOf(sql, ended.map(({ id }) => id))}`
+      yield* addUsage(sql, ended.map(({ blob_bytes, owner_key }) => ({ owner_key, tasks: -1, bytes: -blob_bytes })))
+    }
+    return answers
+  })

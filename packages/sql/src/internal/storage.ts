@@ -1,0 +1,128 @@
+/** The event log and the task registry on a database. Each read is one statement, and hides what has expired. */
+import type { EventLog, TaskRegistry } from "@effect-taskbridge/server"
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { EventEmitter } from "node:events"
+import { makeBatches } from "./batches.js"
+import { applyChanges, type Change, taskIdOf } from "./changes.js"
+import { type Chunk, chunkBounds, fromChunks } from "./chunks.js"
+import { applyCreations, sizeOfBlobs } from "./creations.js"
+import { Damaged, type Database, type Sql } from "./database.js"
+import { parseRecord } from "./schema.js"
+
+export interface Storage {
+  readonly log: EventLog.EventLog["Type"]
+  readonly registry: TaskRegistry.TaskRegistry["Type"]
+}
+
+const sizeOfChange = ({ drafts, entries = [] }: Change): number =>
+  drafts.reduce((sum, draft) => sum + draft.length, entries.reduce((sum, [, value]) => sum + value.length, 0))
+
+const capped = (count: number): number => Math.min(Math.ceil(count), 2 ** 50)
+
+export const makeStorage = ({ ping, read, transact }: Database): Effect.Effect<Storage, never, Scope.Scope> =>
+  Effect.gen(function*() {
+    const clock = yield* Clock.clockWith(Effect.succeed)
+    const now = (): number => Math.floor(clock.unsafeCurrentTimeMillis())
+    const recordKept = (sql: Sql) => sql`(record_until IS NULL OR record_until > ${now()})`
+    const eventsKept = (sql: Sql) => sql`(events_until IS NULL OR events_until > ${now()})`
+
+    const watchers = new EventEmitter().setMaxListeners(0)
+    const watch = (what: "events" | "record") => (taskId: string, wake: () => void) =>
+      Effect.acquireRelease(
+        Effect.sync(() => void watchers.on(`${what} ${taskId}`, wake)),
+        () => Effect.sync(() => watchers.off(`${what} ${taskId}`, wake))
+      )
+    const announce = (change: Change): void => {
+      if (change.drafts.length > 0) watchers.emit(`events ${taskIdOf(change)}`)
+      if ("record" in change) watchers.emit(`record ${taskIdOf(change)}`)
+    }
+
+    // Creations and changes keep apart because they lock rows in different orders.
+    const create = yield* makeBatches({
+      sizeOf: sizeOfBlobs,
+      apply: (creations) => transact((sql) => applyCreations(sql, creations, now()))
+    })
+    const change = yield* makeBatches({
+      sizeOf: sizeOfChange,
+      apply: (changes) =>
+        Effect.tap(transact((sql) => applyChanges(sql, changes, now())), (answers) => {
+          changes.filter((_, at) => answers[at] !== undefined).forEach(announce)
+        })
+    })
+
+    const readEvents: Storage["log"]["read"] = (taskId, after, bounds) =>
+      read((sql) =>
+        Effect.flatMap(
+          sql<Omit<Chunk, "log_offset"> & { newest: number, record_until: number | null }>`
+            SELECT tasks.last_event AS newest, record_until, first_event, events.last_event, lines
+            FROM taskbridge.tasks LEFT JOIN taskbridge.events ON task_id = id AND ${eventsKept(sql)}
+              AND events.last_event > ${after}
+              AND events.last_event <= ${after + capped(bounds.events) + chunkBounds.events}
+              AND first_event <= ${after + Math.max(1, capped(bounds.events))}
+              AND log_offset <= ${capped(bounds.bytes) + chunkBounds.size} + (
+                SELECT log_offset FROM taskbridge.events
+                WHERE task_id = ${taskId} AND last_event > ${after} ORDER BY last_event LIMIT 1
+              )
+            WHERE id = ${taskId} AND ${recordKept(sql)}
+            ORDER BY events.last_event`,
+          (rows) => {
+            const [task] = rows
+            if (task === undefined) return Effect.succeed(undefined)
+            const events = task.lines === null ? [] : fromChunks(rows, after, bounds)
+            return events === undefined
+              ? new Damaged({ message: `the events of task ${taskId} are not whole` })
+              : Effect.succeed({ events, last: task.newest, ended: task.record_until !== null })
+          }
+        ))
+
+    const entriesOf = (sql: Sql, taskId: string) =>
+      sql`SELECT name, content FROM taskbridge.tasks JOIN taskbridge.journal ON task_id = id
+        WHERE id = ${taskId} AND ${eventsKept(sql)}`
+
+    const journal: TaskRegistry.Journal = {
+      read: (taskId) =>
+        Effect.map(
+          read((sql) => sql<{ name: string, content: string }>`${entriesOf(sql, taskId)}`),
+          (rows) => rows.map(({ content, name }) => [name, content] as const)
+        ),
+      find: (taskId, key) =>
+        Effect.map(
+          read((sql) => sql<{ content: string }>`${entriesOf(sql, taskId)} AND name = ${key}`),
+          ([row]) => row?.content
+        ),
+      nextToWake: (limit) =>
+        Effect.map(
+          read((sql) =>
+            sql<{ id: string, wake_at: number }>`
+              SELECT id, wake_at FROM taskbridge.tasks WHERE wake_at IS NOT NULL
+              ORDER BY wake_at LIMIT ${capped(limit)}`),
+          (rows) => rows.map(({ id, wake_at }) => [id, wake_at] as const)
+        )
+    }
+
+    return {
+      log: { append: change, read: readEvents, watch: watch("events") },
+      registry: {
+        create,
+        get: (taskId) =>
+          read((sql) =>
+            Effect.flatMap(
+              sql<{ record: string }>`SELECT record FROM taskbridge.tasks WHERE id = ${taskId} AND ${recordKept(sql)}`,
+              ([row]) => row === undefined ? Effect.succeed(undefined) : parseRecord(row.record)
+            )),
+        blob: (taskId, index) =>
+          Effect.map(
+            read((sql) =>
+              sql<{ content: ArrayBuffer }>`
+                SELECT content FROM taskbridge.blobs WHERE task_id = ${taskId} AND ordinal = ${index}`),
+            ([row]) => row && new Uint8Array(row.content)
+          ),
+        commit: change,
+        watch: watch("record"),
+        ping,
+        journal
+      }
+    }
+  })
