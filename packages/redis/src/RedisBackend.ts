@@ -7,16 +7,29 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
-import { makeChannels } from "./internal/channels.js"
-import { connect } from "./internal/connection.js"
+import { parseAddress } from "./internal/address.js"
+import { makeConnections } from "./internal/connections.js"
 import { makeExecutor } from "./internal/executor.js"
-import { makeKeys } from "./internal/keys.js"
-import { makeStorage } from "./internal/storage.js"
+import { makeLog, makeRegistry } from "./internal/storage.js"
+
+/** What a `rediss://` URL cannot say. Certificates and the key are PEM text. */
+export interface Tls {
+  /** The authorities to trust, in place of the usual ones. */
+  readonly ca?: string | undefined
+  /** This node's certificate, for a Redis that asks for one. */
+  readonly cert?: string | undefined
+  /** The key of `cert`. */
+  readonly key?: string | undefined
+  /** The name to ask for and to find in Redis's certificate. The URL's host by default. */
+  readonly servername?: string | undefined
+}
 
 /** Where Redis is, and this node's share of the work. */
 export interface Options {
   /** `redis://[user:password@]host:port[/database]`, or `rediss://` for TLS. */
   readonly url: string | Redacted.Redacted
+  /** For a Redis with a private authority, or one that asks for a certificate. */
+  readonly tls?: Tls | undefined
   /** Starts every key and channel. Nodes with one prefix form one server. `taskbridge` by default. */
   readonly prefix?: string | undefined
   /** How many tasks this node runs at a time, suspended ones aside. 256 by default; 0 makes a node that only serves. */
@@ -31,7 +44,7 @@ export type Services = EventLog.EventLog | TaskRegistry.TaskRegistry | Executor.
 const misconfigured = (message: string): BackendError.BackendError => new BackendError.BackendError({ message })
 
 /**
- * Connects to Redis, and fails if it cannot within 5 seconds. Later outages are waited out.
+ * Connects to Redis, and fails if it cannot within 5 seconds or lacks a right. Later outages are waited out.
  *
  * @example
  * NodeTaskServer.layer({ tasks }).pipe(
@@ -43,9 +56,7 @@ export const layer = (options: Options): Layer.Layer<Services, BackendError.Back
     const { concurrency = 256, prefix = "taskbridge" } = options
     const url = typeof options.url === "string" ? options.url : Redacted.value(options.url)
     const workerTimeout = Math.ceil(Duration.toMillis(options.workerTimeout ?? "15 seconds"))
-    if (!/^rediss?:\/\/[^/]/.test(url) || !URL.canParse(url)) {
-      return yield* misconfigured("The Redis URL must look like redis://host:6379 or rediss://host:6379.")
-    }
+    const address = yield* Effect.mapError(parseAddress(url, options.tls), misconfigured)
     if (!Number.isInteger(concurrency) || concurrency < 0) {
       return yield* misconfigured("concurrency must be a whole number, 0 or more.")
     }
@@ -53,12 +64,10 @@ export const layer = (options: Options): Layer.Layer<Services, BackendError.Back
       return yield* misconfigured("workerTimeout must lie between 100 ms and a day.")
     }
 
-    const keys = makeKeys(prefix)
-    const commands = yield* connect(url, "commands")
-    const watch = makeChannels(yield* connect(url, "subscriber"), commands)
-    const { log, registry } = makeStorage({ commands, keys, watch, workerTimeout })
-    const executor = yield* makeExecutor({ commands, concurrency, keys, url, workerTimeout })
-    return Context.make(EventLog.EventLog, log).pipe(
+    const connections = yield* makeConnections(address, prefix, workerTimeout)
+    const registry = makeRegistry(connections, workerTimeout)
+    const executor = yield* makeExecutor(connections, registry, { concurrency, workerTimeout })
+    return Context.make(EventLog.EventLog, makeLog(connections)).pipe(
       Context.add(TaskRegistry.TaskRegistry, registry),
       Context.add(Executor.Executor, executor)
     )

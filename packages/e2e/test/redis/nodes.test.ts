@@ -54,12 +54,14 @@ describe.concurrent("many nodes", () => {
     await Promise.all(oneTo(120).map((n) => api.observe(taskIds[n % 20], transports[n % 3]).next("TASK_STARTED")))
     expect(await connections()).toBe(4)
 
+    const keys = async () => (await admin.keys("*")).filter((key) => !/:queue:tasks:[a-z-]+$/.test(key))
     await Promise.all(taskIds.map((taskId) => api.cancel(taskId)))
     await eventually(async () => {
-      expect(await admin.pubsub("CHANNELS")).toEqual([])
-      expect((await admin.keys("*")).filter((key) => !/:queue:tasks:[a-z-]+$/.test(key))).toEqual([])
+      expect((await admin.pubsub("CHANNELS")).filter((channel) => !channel.includes(":node:"))).toEqual([])
+      expect(await keys()).toEqual(["taskbridge:v2:queue:workers"])
     })
     await stop()
+    expect(await keys()).toEqual([])
     await eventually(async () => expect(await connections()).toBe(0))
   })
 })
@@ -183,8 +185,8 @@ describe.concurrent("format version 1", () => {
 
   it("does not guess at a task of another format", async (t) => {
     const { admin, api, logs } = await restore(t)
-    await admin.hset(`taskbridge:v1:task:${sample.tasks.finished}`, "v", "2")
+    await admin.hset(`taskbridge:v1:task:${sample.tasks.finished}`, "v", "3")
     expect((await api.poll(sample.tasks.finished)).status).toBe(503)
-    await eventually(() => expect(logs.join()).toContain("unknown format 2"))
+    await eventually(() => expect(logs.join()).toContain("unknown format 3"))
   })
 })

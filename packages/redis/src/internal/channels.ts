@@ -6,22 +6,22 @@ import type { Connection } from "./connection.js"
 
 export type Watch = (channel: string, wake: () => void) => Effect.Effect<void, never, Scope.Scope>
 
-export const makeChannels = ({ redis: subscriber }: Connection, { redis: commands }: Connection): Watch => {
+export const makeChannels = (subscriber: Connection, commands: Connection): Watch => {
   const listeners = new Map<string, Set<() => void>>()
   const wake = (channel: string): void => listeners.get(channel)?.forEach((listener) => listener())
 
   /** Wakes once the subscription stands, for whatever was published before. A failure is made good by a retry. */
   const subscribe = (channel: string): void => {
-    if (subscriber.status !== "ready" || !listeners.has(channel)) return
-    subscriber.subscribe(channel).then(
-      () => commands.status === "ready" && wake(channel),
+    if (!subscriber.isUp() || !listeners.has(channel)) return
+    subscriber.redis.subscribe(channel).then(
+      () => commands.isUp() && wake(channel),
       () => setTimeout(subscribe, 1000, channel).unref()
     )
   }
 
-  subscriber.on("message", wake)
-  subscriber.on("ready", () => listeners.forEach((_, channel) => subscribe(channel)))
-  commands.on("ready", () => listeners.forEach((_, channel) => wake(channel)))
+  subscriber.redis.on("message", wake)
+  subscriber.onUp(() => listeners.forEach((_, channel) => subscribe(channel)))
+  commands.onUp(() => listeners.forEach((_, channel) => wake(channel)))
 
   return (channel, listener) =>
     Effect.acquireRelease(
@@ -35,7 +35,7 @@ export const makeChannels = ({ redis: subscriber }: Connection, { redis: command
         remaining?.delete(listener)
         if (remaining?.size !== 0) return
         listeners.delete(channel)
-        subscriber.unsubscribe(channel).catch(constVoid)
+        subscriber.redis.unsubscribe(channel).catch(constVoid)
       })
     )
 }

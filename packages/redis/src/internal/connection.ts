@@ -1,111 +1,177 @@
 /** A Redis connection that fails fast while Redis is away, and comes back by itself. */
 import { BackendError } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
+import { constVoid } from "effect/Function"
 import * as Runtime from "effect/Runtime"
 import type * as Scope from "effect/Scope"
 import { Redis } from "ioredis"
-import type { Script } from "./scripts.js"
+import type { Address } from "./address.js"
+import type { Script } from "./scripts/script.js"
+import { makeWatchdog } from "./watchdog.js"
 
 export type Reply<A> = Effect.Effect<A, BackendError.BackendError>
 
+export type Argument = string | number | Buffer
+
 export interface Connection {
   readonly redis: Redis
+  /** Whether it leads to a primary that has taken our password and database. */
+  readonly isUp: () => boolean
+  readonly onUp: (listener: () => void) => void
   /** How often the connection has been made. */
   readonly generation: () => number
-  readonly call: <A>(send: (redis: Redis) => Promise<A>) => Reply<A>
-  readonly run: <A>(
-    script: Script,
-    keys: ReadonlyArray<string>,
-    args: ReadonlyArray<string | number | Buffer>
-  ) => Reply<A>
+  /** `bytes` is the size of what is sent, if that is large. */
+  readonly call: <A>(send: (redis: Redis) => Promise<A>, bytes?: number) => Reply<A>
+  readonly run: <A>(script: Script, args: ReadonlyArray<Argument>, as?: "bytes") => Reply<A>
+  /** Closes the socket, fails what is under way, and connects anew. */
+  readonly drop: (why: string) => void
 }
 
-const patience = 5000
+export interface Settings {
+  readonly address: Address
+  readonly prefix: string
+  /** For how many milliseconds Redis may be silent. */
+  readonly patience: number
+  /** Told when the connection has gone silent or leads to a replica, which the node's others then will have too. */
+  readonly onStale: (why: string) => void
+}
 
-export const reconnectDelay = (attempt: number): number => Math.min(50 * attempt, 500)
+const startLimit = 5000
+
+/** BullMQ makes its blocking connection with `duplicate`, and would give it a name of its own. */
+class Client extends Redis {
+  override duplicate(): Redis {
+    return super.duplicate().on("error", constVoid)
+  }
+}
+
+export const sizeOf = (args: ReadonlyArray<Argument>): number =>
+  args.reduce<number>((sum, arg) => sum + (typeof arg === "number" ? 0 : arg.length), 0)
+
+/** Why a server is of no use, by its `INFO`. A cluster works only if a hash tag keeps all keys in one slot. */
+const objectionTo = (info: string, prefix: string): string | undefined => {
+  if (/^loading:1/m.test(info)) return "it is still loading its data"
+  if (/^role:(slave|replica)/m.test(info)) return "it is a read-only replica. Give the URL of the primary"
+  if (/^redis_mode:sentinel/m.test(info)) return "it is a Sentinel. Give the URL of the primary"
+  if (/^cluster_enabled:1/m.test(info) && !/\{.+\}/.test(prefix)) return "Redis Cluster is not supported"
+  return undefined
+}
 
 export const connect = (
-  url: string,
+  { address: { host, options }, onStale, patience, prefix }: Settings,
   role: string
 ): Effect.Effect<Connection, BackendError.BackendError, Scope.Scope> =>
   Effect.gen(function*() {
-    const { host } = new URL(url)
     const fork = Runtime.runFork(yield* Effect.runtime<never>())
     const log = (entry: Effect.Effect<void>): void => void fork(Effect.annotateLogs(entry, { redis: host, role }))
+    const listeners = new Set<() => void>()
+    let generation = 0
+    let up = false
+    /** Tries since the connection was last up. ioredis's own count restarts at each socket, however useless. */
+    let failures = 0
+    /** The first cause of this try's failure. Only messages are kept, since ioredis's errors hold whole commands. */
+    let problem: string | undefined
+    let lastProblem = "no answer"
+
     const redis = yield* Effect.acquireRelease(
       Effect.sync(() =>
-        new Redis(url, {
+        new Client({
+          connectTimeout: startLimit,
+          ...options,
           // Nothing is queued or sent twice behind our back: the server decides what to repeat.
           enableOfflineQueue: false,
           maxRetriesPerRequest: 0,
           autoResendUnfulfilledCommands: false,
           autoResubscribe: false,
-          commandTimeout: patience,
+          enableReadyCheck: false,
+          disableClientInfo: true,
           disconnectTimeout: 200,
-          retryStrategy: reconnectDelay,
-          // After a failover the old primary is a replica, and its name leads to the new one.
-          reconnectOnError: (error) => error.message.includes("READONLY")
+          retryStrategy: () => Math.min(50 * (failures + 1), 500)
         })),
-      (redis) => Effect.sync(() => redis.removeAllListeners("close").disconnect())
+      (redis) => Effect.sync(() => {
+        up = false
+        redis.removeAllListeners("close").disconnect()
+      })
     )
+    const drop = (why: string): void => {
+      if (redis.status !== "ready") return
+      problem ??= why
+      redis.stream.destroy()
+    }
+    const watched = yield* makeWatchdog(redis, patience, () => (up ? onStale : drop)("no answer"))
 
-    let generation = 0
-    let up = false
-    // Only messages are kept of errors, because ioredis attaches the command, and with it passwords and users' data.
-    let problem = "no answer"
-    redis.on("error", (error: NodeJS.ErrnoException) => problem = error.message || String(error.code))
-    redis.on("ready", () => {
+    // ioredis goes on in database 0 when SELECT fails, and takes a replica for ready.
+    const greet = async (): Promise<void> => {
+      const { stream } = redis
+      const objection = await watched(redis.info()).then(
+        (info) => objectionTo(info, prefix),
+        (error: Error) => error.message
+      )
+      if (stream !== redis.stream || !stream.writable) return
+      if (objection !== undefined || problem !== undefined) return drop(objection ?? "")
       if (generation++ > 0) log(Effect.logInfo("Redis is back"))
       up = true
-    })
+      failures = 0
+      listeners.forEach((listener) => listener())
+    }
+    redis.on("connecting", () => problem = undefined)
+    redis.on("ready", () => void greet())
+    redis.on("error", (error: NodeJS.ErrnoException) => problem ??= error.message || String(error.code))
     redis.on("close", () => {
-      if (up) log(Effect.logWarning("Redis is away"))
+      const cause = problem ?? "the connection was closed"
+      if (up || (generation > 0 && cause !== lastProblem)) log(Effect.logWarning(`Redis is away: ${cause}`))
+      lastProblem = cause
       up = false
+      failures++
     })
 
     yield* Effect.async<void, BackendError.BackendError>((resume) => {
       const timer = setTimeout(() => {
-        resume(new BackendError.BackendError({ message: `Cannot use Redis at ${host}: ${problem}` }))
-      }, patience)
+        resume(new BackendError.BackendError({ message: `Cannot use Redis at ${host}: ${problem ?? lastProblem}` }))
+      }, startLimit)
       const ready = (): void => {
         clearTimeout(timer)
+        listeners.delete(ready)
         resume(Effect.void)
       }
       if (up) ready()
-      else redis.once("ready", ready)
+      else listeners.add(ready)
       return Effect.sync(() => clearTimeout(timer))
     })
 
     let quietUntil = 0
     const toError = (error: unknown): BackendError.BackendError => {
-      const message = `Redis at ${host} failed: ${(error as Error).message}`
+      const cause = (error as Error).message
+      const message = `Redis at ${host} failed: ${up ? cause : lastProblem}`
       if (up && performance.now() > quietUntil) {
-        quietUntil = performance.now() + patience
+        quietUntil = performance.now() + 5000
         log(Effect.logWarning(message))
       }
+      // After a failover the old primary is a replica, and its name leads to the new one.
+      if (up && /\b(READONLY|MASTERDOWN|NOAUTH)\b/.test(cause)) onStale(cause)
       return new BackendError.BackendError({ message })
     }
-    const call: Connection["call"] = (send) => Effect.tryPromise({ try: () => send(redis), catch: toError })
-
-    // A link that has died without a word shows only when something is sent on it.
-    const watchdog = setInterval(() => {
-      const asked = generation
-      if (!up) return
-      redis.ping().catch((error: Error) => {
-        if (up && asked === generation && error.message === "Command timed out") redis.disconnect(true)
+    const call: Connection["call"] = (send, bytes) =>
+      Effect.tryPromise({
+        try: () => up ? watched(send(redis), bytes) : Promise.reject(new Error(lastProblem)),
+        catch: toError
       })
-    }, patience)
-    yield* Effect.addFinalizer(() => Effect.sync(() => clearInterval(watchdog)))
 
     return {
       redis,
+      isUp: () => up,
+      onUp: (listener) => void listeners.add(listener),
       generation: () => generation,
       call,
-      run: <A>({ sha, source }: Script, keys: ReadonlyArray<string>, args: ReadonlyArray<string | number | Buffer>) =>
-        call(() =>
-          redis.evalsha(sha, keys.length, ...keys, ...args).catch((error: Error) => {
+      drop,
+      run: <A>({ sha, source }: Script, args: ReadonlyArray<Argument>, as?: "bytes") => {
+        const send = (command: string, script: string): Promise<unknown> =>
+          redis[as === "bytes" ? "callBuffer" : "call"](command, [script, 1, `${prefix}:`, ...args])
+        return call(() =>
+          send("evalsha", sha).catch((error: Error) => {
             if (!error.message.startsWith("NOSCRIPT")) throw error
-            return redis.eval(source, keys.length, ...keys, ...args)
-          }) as Promise<A>)
+            return send("eval", source)
+          }) as Promise<A>, sizeOf(args))
+      }
     }
   })

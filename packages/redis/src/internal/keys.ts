@@ -1,34 +1,43 @@
-/** The names of format version 1. docs/deployment.md says what each holds. */
+/** The names in Redis, for TypeScript and for Lua. docs/deployment.md says what each holds. */
 import { createHash } from "node:crypto"
 
-/** In every key, and in the field `v` of every task, stream entry and job. */
-export const format = "1"
+/** What follows the prefix. A node that knows only format 1 never looks under `v2`. An id follows a final colon. */
+export const names = {
+  /** Doubles as the channel that tells of a new record. */
+  task: "v1:task:",
+  /** Doubles as the channel that tells of new events. */
+  events: "v1:events:",
+  blobs: "v1:blobs:",
+  request: "v1:request:",
+  unfinished: "v1:unfinished:",
+  leases1: "v1:leases",
+  unqueued1: "v1:unqueued",
+  /** BullMQ's prefix. */
+  jobs: "v1:queue",
+  job: "v1:queue:tasks:",
+  journal: "v2:journal:",
+  sizes: "v2:sizes:",
+  sleepers: "v2:sleepers",
+  leases2: "v2:leases",
+  unqueued2: "v2:unqueued",
+  types: "v2:queue:types",
+  owners: "v2:queue:owners:",
+  line: "v2:queue:line:",
+  places: "v2:queue:places",
+  ticket: "v2:queue:ticket",
+  workers: "v2:queue:workers",
+  /** A node's own channel. */
+  node: "v2:node:",
+  /** Never exists. Writes that change nothing go to it. */
+  nothing: "v2:nothing"
+} as const
 
-export interface Keys {
-  /** A task's keys double as its channels: `task` tells of a new record, and `events` of new events. */
-  readonly task: (taskId: string) => string
-  readonly events: (taskId: string) => string
-  readonly blobs: (taskId: string) => string
-  readonly request: (owner: string, clientRequestId: string) => string
-  readonly unfinished: (owner: string) => string
-  readonly leases: string
-  readonly unqueued: string
-  readonly queue: string
-}
+export type Name = keyof typeof names
+
+export type Key = (name: Name, id?: string) => string
+
+export const makeKey = (prefix: string): Key => (name, id = "") => `${prefix}:${names[name]}${id}`
 
 /** Callers' text enters a key only as a hash, so that it cannot name another key. */
-const hash = (...parts: Array<string>): string => createHash("sha256").update(JSON.stringify(parts)).digest("base64url")
-
-export const makeKeys = (prefix: string): Keys => {
-  const root = `${prefix}:v${format}`
-  return {
-    task: (taskId) => `${root}:task:${taskId}`,
-    events: (taskId) => `${root}:events:${taskId}`,
-    blobs: (taskId) => `${root}:blobs:${taskId}`,
-    request: (owner, clientRequestId) => `${root}:request:${hash(owner, clientRequestId)}`,
-    unfinished: (owner) => `${root}:unfinished:${hash(owner)}`,
-    leases: `${root}:leases`,
-    unqueued: `${root}:unqueued`,
-    queue: `${root}:queue`
-  }
-}
+export const hash = (...parts: Array<string>): string =>
+  createHash("sha256").update(JSON.stringify(parts)).digest("base64url")

@@ -1,78 +1,101 @@
 /** The event log and the task registry on Redis. */
-import { BackendError, type EventLog, type TaskRegistry } from "@effect-taskbridge/server"
+import { BackendError, type EventLog, TaskRegistry } from "@effect-taskbridge/server"
+import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
-import type { Watch } from "./channels.js"
-import type { Connection, Reply } from "./connection.js"
-import { format, type Keys } from "./keys.js"
-import * as scripts from "./scripts.js"
+import { makeBlobs } from "./blobs.js"
+import type { Reply } from "./connection.js"
+import type { Connections } from "./connections.js"
+import { hash } from "./keys.js"
+import * as eventScripts from "./scripts/events.js"
+import * as taskScripts from "./scripts/tasks.js"
 
 const optional = <A>(reply: Reply<A | null>): Reply<A | undefined> => Effect.map(reply, (value) => value ?? undefined)
 
-const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+const pairs = (flat: ReadonlyArray<string>): Array<[string, string]> => Arr.chunksOf(flat, 2) as Array<[string, string]>
 
-export const makeStorage = ({ commands: { call, run }, keys, watch, workerTimeout }: {
-  readonly commands: Connection
-  readonly keys: Keys
-  readonly watch: Watch
-  readonly workerTimeout: number
-}): { readonly log: EventLog.EventLog["Type"], readonly registry: TaskRegistry.TaskRegistry["Type"] } => {
-  const logKeys = (taskId: string): Array<string> => [keys.task(taskId), keys.events(taskId)]
+/** The field `v` of a task's hash. A node refuses to read a task whose format it does not know. */
+const formatOf = ({ parked, version }: TaskRegistry.TaskRecord): string => version === 2 || parked ? "2" : "1"
+
+const stateOf = ({ keep, record }: TaskRegistry.Commit): string => {
+  if (keep !== undefined) return "ended"
+  if (record.parked !== undefined) return "parked"
+  return TaskRegistry.isQueued(record) ? "queued" : "running"
+}
+
+/** Redis refuses any other expiry, and would do so halfway through the script. */
+const asExpiry = (millis = 0): number => Math.min(Math.ceil(millis), 2 ** 52)
+
+export const makeLog = ({ key, run, watch }: Connections): EventLog.EventLog["Type"] => ({
+  append: ({ drafts, entries = [], floor, serial, taskId, writer }) =>
+    optional(run<number>(eventScripts.append, [taskId, writer, serial, floor, drafts.join("\n"), ...entries.flat()])),
+  read: (taskId, after, { bytes, events }) =>
+    Effect.map(
+      run<[number, number, number, string] | null>(eventScripts.read, [taskId, after, events, bytes]),
+      (reply) => {
+        if (reply === null) return undefined
+        const [last, ended, from, lines] = reply
+        const skip = after + 1 - from
+        const found = lines === "" ? [] : lines.split("\n", skip + events).slice(skip)
+        return { events: found, last, ended: ended === 1 }
+      }
+    ),
+  watch: (taskId, wake) => watch(key("events", taskId), wake)
+})
+
+const makeJournal = ({ commands: { call }, key, run }: Connections): TaskRegistry.Journal => ({
+  read: (taskId) =>
+    Effect.gen(function*() {
+      // A scan can give an entry twice.
+      const entries = new Map<string, string>()
+      let cursor = "0"
+      do {
+        const [next, found] = yield* run<[string, Array<string>]>(eventScripts.readJournal, [taskId, cursor])
+        for (const [name, value] of pairs(found)) entries.set(name, value)
+        cursor = next
+      } while (cursor !== "0")
+      return [...entries]
+    }),
+  find: (taskId, name) => optional(call((redis) => redis.hget(key("journal", taskId), name))),
+  nextToWake: (limit) =>
+    call(async (redis) => {
+      const found = await redis.zrangebyscore(key("sleepers"), "-inf", "+inf", "WITHSCORES", "LIMIT", 0, limit)
+      return pairs(found).map(([taskId, until]) => [taskId, Number(until)] as const)
+    })
+})
+
+export const makeRegistry = (connections: Connections, workerTimeout: number): TaskRegistry.TaskRegistry["Type"] => {
+  const { commands: { call }, key, ping, run, watch } = connections
+  const blobs = makeBlobs(connections, workerTimeout)
 
   const get = (taskId: string): Reply<TaskRegistry.TaskRecord | undefined> =>
     call(async (redis) => {
-      const [version, record] = await redis.hmget(keys.task(taskId), "v", "record")
-      if (version === null) return undefined
-      if (version !== format) throw new Error(`task ${taskId} has the unknown format ${version}`)
+      const [format, record] = await redis.hmget(key("task", taskId), "v", "record")
+      if (format === null) return undefined
+      if (format !== "1" && format !== "2") throw new Error(`task ${taskId} has the unknown format ${format}`)
       return JSON.parse(String(record)) as TaskRegistry.TaskRecord
     })
 
   return {
-    log: {
-      append: ({ drafts, floor, serial, taskId, writer }) =>
-        optional(run<number>(scripts.append, logKeys(taskId), [writer, serial, floor, drafts.join("\n")])),
-      read: (taskId, after, { bytes, events }) =>
-        Effect.map(
-          run<[number, number, number, string] | null>(scripts.read, logKeys(taskId), [after, events, bytes]),
-          (reply) => {
-            if (reply === null) return undefined
-            const [last, ended, from, lines] = reply
-            const skip = after + 1 - from
-            const found = lines === "" ? [] : lines.split("\n", skip + events).slice(skip)
-            return { events: found, last, ended: ended === 1 }
-          }
-        ),
-      watch: (taskId, wake) => watch(keys.events(taskId), wake)
+    create: (creation) =>
+      Effect.gen(function*() {
+        const holder = yield* blobs.create(creation, formatOf(creation.record))
+        if (holder === null) return undefined
+        if (holder === creation.record.taskId) return creation.record
+        return (yield* get(holder)) ?? (yield* new BackendError.BackendError({ message: "The task just expired." }))
+      }),
+    get,
+    blob: blobs.read,
+    commit: (commit) => {
+      const { drafts, entries = [], floor, keep, record } = commit
+      const state = stateOf(commit)
+      return optional(run<number>(taskScripts.commit, [
+        record.taskId, hash(record.owner), formatOf(record), JSON.stringify(record), record.revision,
+        record.writer ?? "", state, (state === "parked" ? record.parked?.until : null) ?? "", workerTimeout, floor,
+        drafts.join("\n"), asExpiry(keep?.events), asExpiry(keep?.record), ...entries.flat()
+      ]))
     },
-
-    registry: {
-      create: ({ blobs, clientRequestId, quota, record }) =>
-        Effect.gen(function*() {
-          const { owner, taskId } = record
-          const request = keys.request(owner, clientRequestId)
-          const holder = yield* run<string | null>(
-            scripts.create,
-            [keys.task(taskId), keys.blobs(taskId), request, keys.unfinished(owner), keys.unqueued],
-            [taskId, JSON.stringify(record), quota, workerTimeout, ...blobs.map(asBuffer)]
-          )
-          if (holder === null) return undefined
-          if (holder === taskId) return record
-          return (yield* get(holder)) ?? (yield* new BackendError.BackendError({ message: "The task just expired." }))
-        }),
-      get,
-      blob: (taskId, index) => optional(call((redis) => redis.hgetBuffer(keys.blobs(taskId), String(index)))),
-      commit: ({ drafts, floor, keep, record }) => {
-        const { owner, revision, taskId, writer } = record
-        return optional(run<number>(
-          scripts.commit,
-          [...logKeys(taskId), keys.blobs(taskId), keys.unfinished(owner), keys.leases, keys.unqueued],
-          [
-            taskId, JSON.stringify(record), revision, writer ?? "", workerTimeout, floor, drafts.join("\n"),
-            ...keep === undefined ? [] : [keep.events, keep.record]
-          ]
-        ))
-      },
-      watch: (taskId, wake) => watch(keys.task(taskId), wake),
-      ping: Effect.asVoid(call((redis) => redis.ping()))
-    }
+    watch: (taskId, wake) => watch(key("task", taskId), wake),
+    ping,
+    journal: makeJournal(connections)
   }
 }

@@ -1,0 +1,94 @@
+/** The scripts for events and the journal. */
+import { evenIfFull, key, script } from "./script.js"
+
+/**
+ * Stores the journal entries, which are the arguments from `firstEntry` on, and the drafts, which are lines. A stream
+ * entry holds up to about 32 KiB of events and has the id of its last one, so that a burst costs a few commands to
+ * write and to read. Gives the number of the newest event, for the caller to put in the task's hash.
+ *
+ * Subscribers hear nothing before the script ends, so `PUBLISH` can go first, where its failure does no harm.
+ */
+export const store = `
+local function store(taskId, last, drafts, firstEntry)
+  local events = ${key("events", "taskId")}
+  if drafts ~= "" then redis.call("PUBLISH", events, "") end
+  for i = firstEntry, #ARGV, 2 do redis.call("HSET", ${key("journal", "taskId")}, ARGV[i], ARGV[i + 1]) end
+  local lines, size, at = {}, 0, 1
+  while at <= #drafts do
+    local stop = string.find(drafts, "\\n", at, true) or #drafts + 1
+    last = last + 1
+    lines[#lines + 1] = string.format('{"eventId":"%d",', last) .. string.sub(drafts, at + 1, stop - 1)
+    size = size + stop - at
+    at = stop + 1
+    if size >= 32768 or at > #drafts then
+      local id = string.format("%d-0", last)
+      redis.call("XADD", events, id, "v", "1", "from", last - #lines + 1, "events", table.concat(lines, "\\n"))
+      if size > 131072 then redis.call("HSET", ${key("task", "taskId")}, "large", 1) end
+      lines, size = {}, 0
+    end
+  end
+  return last
+end`
+
+/** What a task may add to a full Redis. It covers the events that a handler can leave unstored when it returns. */
+const overdraftBytes = 1024 * 1024
+
+/** Gives the number of the newest event, or nothing if the writer has lost the task. */
+export const append = script(store, `
+local taskId, writer, serial, floor, drafts = unpack(ARGV, 1, 5)
+local task = ${key("task", "taskId")}
+local stored = redis.call("HMGET", task, "writer", "serial", "last", "overdraft")
+if stored[1] ~= writer then return false end
+if tonumber(serial) <= tonumber(stored[2]) then return tonumber(stored[3]) end
+local tried = redis.pcall("HSET", task, "last", stored[3])
+if type(tried) == "table" then
+  local overdraft = tonumber(stored[4]) or 0
+  if overdraft >= ${overdraftBytes} or not string.find(tried.err, "OOM ", 1, true) then return tried end
+  ${evenIfFull}
+  for i = 5, #ARGV do overdraft = overdraft + #ARGV[i] end
+  redis.call("HSET", task, "overdraft", overdraft)
+elseif stored[4] then
+  redis.call("HDEL", task, "overdraft")
+end
+local last = store(taskId, math.max(tonumber(stored[3]), tonumber(floor)), drafts, 6)
+redis.call("HSET", task, "serial", serial, "last", last)
+return last`)
+
+/** Gives `{last, ended, from, lines}`. The lines start at number `from`, at or before the one asked for. */
+export const read = script(`
+local task, events = ${key("task", "ARGV[1]")}, ${key("events", "ARGV[1]")}
+local wanted, maxEvents, maxBytes = ARGV[2] + 1, tonumber(ARGV[3]), tonumber(ARGV[4])
+local stored = redis.call("HMGET", task, "last", "ended", "large")
+if not stored[1] then return false end
+local last, from, following, size, texts = tonumber(stored[1]), wanted, wanted, 0, {}
+local function room() return size < maxBytes and following - wanted < maxEvents end
+local count = stored[3] and 1 or 4
+while following <= last and room() do
+  local entries = redis.call("XRANGE", events, string.format("%d-0", following), "+", "COUNT", count)
+  local before = following
+  for _, entry in ipairs(entries) do
+    local fields = entry[2]
+    if fields[2] ~= "1" then return redis.error_reply("a stream entry has the unknown format " .. fields[2]) end
+    if tonumber(fields[4]) > following or not room() then break end
+    if #texts == 0 then from = tonumber(fields[4]) end
+    texts[#texts + 1] = fields[6]
+    size = size + #fields[6]
+    following = string.sub(entry[1], 1, -3) + 1
+  end
+  if following == before then break end
+  if not stored[3] and size / #texts < 1024 then count = 64 end
+end
+return {last, stored[2] and 1 or 0, from, table.concat(texts, "\\n")}`)
+
+/** Gives `{cursor, keys and values}` for about 256 KiB of a journal, so that a long one holds up nobody. */
+export const readJournal = script(`
+local cursor, found, size = ARGV[2], {}, 0
+repeat
+  local page = redis.call("HSCAN", ${key("journal", "ARGV[1]")}, cursor, "COUNT", 16)
+  cursor = page[1]
+  for _, text in ipairs(page[2]) do
+    found[#found + 1] = text
+    size = size + #text
+  end
+until cursor == "0" or size >= 262144
+return {cursor, found}`)

@@ -1,0 +1,140 @@
+/** The scripts for a task's record and blobs. */
+import { store } from "./events.js"
+import { leaveLine } from "./queue.js"
+import { evenIfFull, key, now, script, setsByFormat, unlessFull } from "./script.js"
+
+/**
+ * The bytes of an owner's unfinished tasks. `sizes` is only a cache, with the sum under the empty field: a node of
+ * format 1 starts and ends tasks without it. So it is counted anew from the blobs when it has another number of tasks
+ * than `unfinished`, before any refusal, and after an hour.
+ */
+const storedBytes = `
+local function storedBytes(owner, count, allowed)
+  local sizes = ${key("sizes", "owner")}
+  local total = tonumber(redis.call("HGET", sizes, ""))
+  if total and total <= allowed and redis.call("HLEN", sizes) == count + 1 then return total end
+  redis.call("UNLINK", sizes)
+  total = 0
+  for _, taskId in ipairs(redis.call("SMEMBERS", ${key("unfinished", "owner")})) do
+    local blobs, size = ${key("blobs", "taskId")}, 0
+    for i = 1, redis.call("HLEN", blobs) do size = size + redis.call("HSTRLEN", blobs, i - 1) end
+    redis.call("HSET", sizes, taskId, size)
+    total = total + size
+  end
+  redis.call("HSET", sizes, "", total)
+  redis.call("PEXPIRE", sizes, 3600000)
+  return total
+end`
+
+/**
+ * Returns from the script with the id of the task that has the request id, or with nothing over a quota. A request id
+ * whose task was evicted is free.
+ */
+const admit = `
+local taskId, owner, requestHash, quota, byteQuota, size = unpack(ARGV, 1, 6)
+local request, blobs = ${key("request", "requestHash")}, ${key("blobs", "taskId")}
+local earlier = redis.call("GET", request)
+if earlier and redis.call("EXISTS", ${key("task", "earlier")}) == 1 then return earlier end
+local count, allowed = redis.call("SCARD", ${key("unfinished", "owner")}), byteQuota - size
+if count >= tonumber(quota) or allowed < 0 then return false end
+${unlessFull}
+if storedBytes(owner, count, allowed) > allowed then return false end`
+
+/** Answers as `create` would, and opens a hash for large blobs to be sent ahead. It expires unless `create` follows. */
+export const reserve = script(storedBytes, admit, `
+redis.call("HSET", blobs, "reserved", 1)
+redis.call("PEXPIRE", blobs, ARGV[7])
+return taskId`)
+
+/** Drops blobs that were sent ahead, unless their task was created after all. */
+export const unreserve = script(`
+if redis.call("EXISTS", ${key("task", "ARGV[1]")}) == 0 then redis.call("UNLINK", ${key("blobs", "ARGV[1]")}) end`)
+
+/** Gives the id of the task that has the request id, or nothing over a quota. */
+export const create = script(now, setsByFormat, storedBytes, admit, `
+local v, record, timeout, sentAhead = unpack(ARGV, 7, 10)
+if sentAhead ~= "0" then
+  if redis.call("HLEN", blobs) ~= sentAhead + 1 then return redis.error_reply("an upload was lost on its way") end
+  redis.call("HDEL", blobs, "reserved")
+  redis.call("PERSIST", blobs)
+end
+redis.call("ZADD", unqueued(v), now() + timeout, taskId)
+redis.call("HINCRBY", ${key("sizes", "owner")}, "", size)
+redis.call("HSET", ${key("sizes", "owner")}, taskId, size)
+redis.call("SADD", ${key("unfinished", "owner")}, taskId)
+redis.call("SET", request, taskId)
+for i = 11, #ARGV do redis.call("HSET", blobs, i - 11, ARGV[i]) end
+redis.call("HSET", ${key("task", "taskId")},
+  "v", v, "record", record, "revision", 0, "writer", "", "last", 0, "request", request)
+return taskId`)
+
+/** Gives a blob, or its size if that is above the second argument. */
+export const readSmallBlob = script(`
+local blobs = ${key("blobs", "ARGV[1]")}
+local size = redis.call("HSTRLEN", blobs, ARGV[2])
+if size > tonumber(ARGV[3]) then return size end
+return redis.call("HGET", blobs, ARGV[2])`)
+
+/** Gives back the task's share of its owner's quotas, and lets what remains of it expire. */
+const finish = `
+local function finish(taskId, owner, request, keepEvents, keepRecord)
+  local unfinished, sizes = ${key("unfinished", "owner")}, ${key("sizes", "owner")}
+  redis.call("SREM", unfinished, taskId)
+  redis.call("UNLINK", ${key("blobs", "taskId")})
+  redis.call("PEXPIRE", ${key("events", "taskId")}, keepEvents)
+  redis.call("PEXPIRE", ${key("journal", "taskId")}, keepEvents)
+  redis.call("PEXPIRE", ${key("task", "taskId")}, keepRecord)
+  redis.call("PEXPIRE", request, keepRecord)
+  if redis.call("SCARD", unfinished) == 0 then return redis.call("UNLINK", sizes) end
+  local size = redis.call("HGET", sizes, taskId)
+  if not size then return end
+  redis.call("HDEL", sizes, taskId)
+  if size ~= "0" then redis.call("HINCRBY", sizes, "", "-" .. size) end
+end`
+
+/**
+ * Takes a task out of the sight of format 1. A node of that format would hold a job of the task for ever, trying to
+ * read it, so the job is made to name no task.
+ */
+const upgrade = `
+local function upgrade(taskId, revision)
+  redis.call("ZREM", leases("1"), taskId)
+  redis.call("ZREM", unqueued("1"), taskId)
+  local job = ${key("job", "taskId")} .. "-" .. revision
+  if redis.call("EXISTS", job) == 1 then redis.call("HSET", job, "data", '{"v":"1","taskId":""}') end
+end`
+
+/**
+ * Gives the number of the newest event, or nothing if another commit came first. A task enters the sets that find it
+ * before its record is written, and leaves them afterwards, so that no failure halfway can hide it.
+ */
+export const commit = script(now, setsByFormat, store, leaveLine, finish, upgrade, `
+local taskId, owner, v, record, revision, writer, state, wakeAt, timeout, floor, drafts, keepEvents, keepRecord =
+  unpack(ARGV, 1, 13)
+local task = ${key("task", "taskId")}
+local stored = redis.call("HMGET", task, "revision", "writer", "request", "last", "v", "parked", "serial")
+if tonumber(stored[1]) ~= revision - 1 then return false end
+if stored[5] ~= "1" then v = stored[5] end
+${evenIfFull}
+redis.call("PUBLISH", task, "")
+local newWriter = writer ~= "" and writer ~= stored[2]
+if newWriter or (writer ~= "" and v ~= stored[5]) then redis.call("ZADD", leases(v), now() + timeout, taskId) end
+if state == "queued" then redis.call("ZADD", unqueued(v), now() + timeout, taskId) end
+if wakeAt ~= "" then redis.call("ZADD", ${key("sleepers")}, wakeAt, taskId) end
+
+local last = store(taskId, math.max(tonumber(stored[4]), tonumber(floor)), drafts, 14)
+local serial = not newWriter and stored[7] or 0
+redis.call("HSET", task,
+  "v", v, "record", record, "revision", revision, "writer", writer, "last", last, "serial", serial)
+if state == "parked" or state == "ended" then redis.call("HSET", task, state, 1) end
+
+if stored[6] and state ~= "parked" then redis.call("HDEL", task, "parked") end
+if stored[6] and wakeAt == "" then redis.call("ZREM", ${key("sleepers")}, taskId) end
+if writer == "" then redis.call("ZREM", leases(v), taskId) end
+if stored[2] == "" and state ~= "queued" then
+  redis.call("ZREM", unqueued(v), taskId)
+  leaveLine(taskId)
+end
+if v ~= stored[5] then upgrade(taskId, stored[1]) end
+if state == "ended" then finish(taskId, owner, stored[3], keepEvents, keepRecord) end
+return last`)
