@@ -19,7 +19,7 @@ export interface Options<R = never> {
   readonly type?: string | undefined
   /** The system prompt. */
   readonly system?: string | undefined
-  /** How many answers are written at once in this process. The others wait. Default: 5. */
+  /** How many answers are written at once on one node. The others stay in the queue. Default: 5. */
   readonly concurrency?: number | undefined
   /** The least time between two deltas. With 0, each piece is an event. Default: 5 ms. */
   readonly coalesce?: Duration.DurationInput | undefined
@@ -75,7 +75,9 @@ const positive = (name: string, value: Duration.DurationInput): number => {
  */
 export const make = <R = never>(options: Options<R>): Task.Task<Exclude<R, Scope.Scope>> => {
   const { model, system, type = Chat.taskType } = options
-  const inSlot = Effect.unsafeMakeSemaphore(whole("concurrency", options.concurrency ?? 5, 1)).withPermits(1)
+  const concurrency = whole("concurrency", options.concurrency ?? 5, 1)
+  // A server keeps the surplus in its queue. This holds the limit where several servers, or none, run this type.
+  const inSlot = Effect.unsafeMakeSemaphore(concurrency).withPermits(1)
   const retries = whole("retries", options.retries ?? 3, 0)
   const retryDelay = positive("retryDelay", options.retryDelay ?? 500)
   const stallTimeout = positive("stallTimeout", options.stallTimeout ?? "60 seconds")
@@ -110,6 +112,7 @@ export const make = <R = never>(options: Options<R>): Task.Task<Exclude<R, Scope
   return Task.make({
     type,
     input: Chat.Input,
+    concurrency,
     handler: ({ messages, stream = true }, task) =>
       Effect.gen(function*() {
         const writer = yield* makeWriter(task.message, stream ? coalesce : undefined)

@@ -1,27 +1,17 @@
 /** The server as routes for an `@effect/platform` HTTP server on Node. `NodeTaskServer` has one that listens. */
 import type { Paths } from "@effect-taskbridge/protocol"
 import type * as HttpRouter from "@effect/platform/HttpRouter"
-import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
-import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import { Authenticator } from "./Authenticator.js"
-import { EventLog } from "./EventLog.js"
-import * as Executor from "./Executor.js"
-import { makeCommands } from "./internal/commands.js"
 import { makeConnections } from "./internal/connections.js"
 import { makeFollow } from "./internal/follow.js"
+import { makeNode } from "./internal/node.js"
 import { makeRouter } from "./internal/router.js"
 import { resolveSettings } from "./internal/settings.js"
-import { makeTasks } from "./internal/tasks.js"
-import { makeWorker } from "./internal/worker.js"
 import type { Limits } from "./Limits.js"
-import * as MemoryBackend from "./MemoryBackend.js"
-import { OwnershipPolicy } from "./OwnershipPolicy.js"
 import type * as Task from "./Task.js"
-import { TaskRegistry } from "./TaskRegistry.js"
 
 /** What a server runs, and how. Only `tasks` is needed. */
 export interface Options<T extends Task.Task<unknown> = Task.Task> {
@@ -41,6 +31,8 @@ export interface Options<T extends Task.Task<unknown> = Task.Task> {
   readonly subscribeTimeout?: Duration.DurationInput | undefined
   /** How long running tasks get to finish at a shutdown. 5 seconds by default. */
   readonly shutdownGrace?: Duration.DurationInput | undefined
+  /** How long a durable task waits in memory before it is parked. 500 ms by default. */
+  readonly parkAfter?: Duration.DurationInput | undefined
   /** False leaves out `/health` and `/ready`, for a host that has its own. */
   readonly probes?: boolean | undefined
 }
@@ -49,27 +41,11 @@ export interface Options<T extends Task.Task<unknown> = Task.Task> {
 export interface TaskServer {
   /** Every route of the protocol. Concatenate it with your own, or mount it under a prefix. */
   readonly router: HttpRouter.HttpRouter
-  /** Whether the backend answers and no shutdown has begun. */
+  /** Whether this node can store, deliver and, if it is a worker, take tasks, and no shutdown has begun. */
   readonly ready: Effect.Effect<boolean>
   /** Refuses new tasks, lets running ones finish, then sends observers away. Closing the scope does this too. */
   readonly shutdown: Effect.Effect<void>
 }
-
-const storage = Effect.gen(function*() {
-  const log = yield* Effect.serviceOption(EventLog)
-  const registry = yield* Effect.serviceOption(TaskRegistry)
-  if (Option.isSome(log) && Option.isSome(registry)) return { log: log.value, registry: registry.value }
-  if (Option.isSome(log) || Option.isSome(registry)) {
-    return yield* Effect.dieMessage("EventLog and TaskRegistry share their storage. Provide both, or neither.")
-  }
-  const memory = yield* Layer.build(MemoryBackend.layer)
-  return { log: Context.get(memory, EventLog), registry: Context.get(memory, TaskRegistry) }
-})
-
-const executorOrDefault = Effect.flatMap(Effect.serviceOption(Executor.Executor), Option.match({
-  onSome: Effect.succeed,
-  onNone: () => Effect.provide(Executor.Executor, Executor.layerMemory())
-}))
 
 /**
  * Starts a server in the current scope. It needs an `Authenticator`, and uses the backend, `Executor` and
@@ -85,19 +61,12 @@ export const make = <T extends Task.Task<unknown> = never>(
   Effect.gen(function*() {
     const settings = resolveSettings(options)
     const { authenticate } = yield* Authenticator
-    const { log, registry } = yield* storage
-    const executor = yield* executorOrDefault
-    const policy = Option.getOrUndefined(yield* Effect.serviceOption(OwnershipPolicy))
-
-    const tasks = makeTasks(registry, policy, settings)
+    const { commands, drain, log, ready, tasks } = yield* makeNode(settings)
     const follow = yield* makeFollow(log, tasks)
     const connections = yield* makeConnections(settings)
-    const worker = yield* makeWorker({ executor, log, registry, settings, tasks })
-    const commands = makeCommands({ executor, registry, settings, stopping: worker.stopping, tasks })
 
-    const ready = Effect.suspend(() => worker.stopping() ? Effect.succeed(false) : Effect.isSuccess(registry.ping))
     // Observers go last, so that they see how their tasks ended.
-    const shutdown = yield* Effect.cached(Effect.uninterruptible(Effect.zipRight(worker.drain, connections.drain)))
+    const shutdown = yield* Effect.cached(Effect.uninterruptible(Effect.zipRight(drain, connections.drain)))
     yield* Effect.addFinalizer(() => shutdown)
     return { router: makeRouter({ authenticate, commands, connections, follow, ready, settings }), ready, shutdown }
   })

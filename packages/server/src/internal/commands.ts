@@ -6,11 +6,12 @@ import type { Principal } from "../Authenticator.js"
 import type { BackendError } from "../BackendError.js"
 import type { Executor } from "../Executor.js"
 import type { Attachment, JsonObject } from "../Task.js"
-import type { TaskRecord, TaskRegistry } from "../TaskRegistry.js"
+import { isQueued, type Suspension, type TaskRecord, type TaskRegistry } from "../TaskRegistry.js"
 import { fingerprint } from "./json.js"
 import * as metrics from "./metrics.js"
-import { conflict, invalid, notFound, type Refusal, shuttingDown, tooMany, unprocessable } from "./refusal.js"
+import { conflict, invalid, notFound, type Refusal, shuttingDown, tooLarge, tooMany, unprocessable } from "./refusal.js"
 import type { Settings } from "./settings.js"
+import * as suspensions from "./suspensions.js"
 import type { Tasks } from "./tasks.js"
 import * as transitions from "./transitions.js"
 
@@ -41,6 +42,22 @@ export interface Commands {
 
 const span = (name: string, attributes: Record<string, string>) =>
   Effect.withSpan(`TaskServer.${name}`, { attributes, captureStackTrace: false })
+
+/** Those that the record may no longer have when the action is applied to it. */
+const closedSuspensions = (
+  { journal }: TaskRegistry["Type"],
+  record: TaskRecord,
+  { clientActionId, suspendId }: Wire.ActionRequest
+): Effect.Effect<ReadonlyArray<Suspension>, BackendError> =>
+  Effect.gen(function*() {
+    const closed = record.suspensions.filter(({ state }) => state !== "open")
+    if (record.archived !== true || journal === undefined) return closed
+    for (const key of suspensions.archiveKeys(suspendId, clientActionId)) {
+      const text = yield* journal.find(record.taskId, key)
+      if (text !== undefined) closed.push(JSON.parse(text) as Suspension)
+    }
+    return closed
+  })
 
 export const makeCommands = ({ executor, registry, settings, stopping, tasks }: {
   readonly executor: Executor["Type"]
@@ -73,17 +90,26 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
         losses: 0,
         maxAttempts: type.maxAttempts,
         suspensions: [],
-        action: null
+        action: null,
+        version: transitions.mayPark(type) ? 2 : undefined
       }
       const { storedBytesPerOwner: byteQuota, tasksPerOwner: quota } = settings.limits
       const blobs = [Buffer.from(JSON.stringify(stored)), ...files]
+      if (blobs.reduce((sum, blob) => sum + blob.length, 0) > byteQuota) {
+        return yield* tooLarge(`The request is larger than the ${byteQuota} bytes that an owner may have stored.`)
+      }
       // A caller who hangs up must not leave a task that is created and not submitted.
       const task = yield* registry.create({ record, clientRequestId, blobs, quota, byteQuota }).pipe(
         Effect.tap((task) => task?.taskId === record.taskId ? metrics.started(taskType) : Effect.void),
-        Effect.tap((task) => task?.status === "ACCEPTED" ? executor.submit(task.taskId, task) : Effect.void),
+        Effect.tap((task) => task !== undefined && isQueued(task) ? executor.submit(task.taskId, task) : Effect.void),
         Effect.uninterruptible
       )
-      if (task === undefined) return yield* tooMany(`You have ${quota} unfinished tasks. Wait for one, or cancel it.`)
+      if (task === undefined) {
+        return yield* tooMany(
+          `You have ${quota} unfinished tasks, or their input and files would pass ${byteQuota} bytes. ` +
+            "Wait for one, or cancel it."
+        )
+      }
       if (task.fingerprint !== record.fingerprint) {
         return yield* conflict("This clientRequestId was used for another request. Use a new one.")
       }
@@ -93,8 +119,10 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
 
   act: (principal, taskId, request) =>
     Effect.gen(function*() {
-      yield* tasks.authorize(principal, "act", taskId)
-      const status = yield* tasks.update(taskId, transitions.act(request))
+      const record = yield* tasks.authorize(principal, "act", taskId)
+      const act = suspensions.act(request, principal.owner, yield* closedSuspensions(registry, record, request))
+      // As for a start: a parked task must not be queued and left unsubmitted.
+      const status = yield* Effect.uninterruptible(tasks.update(taskId, act))
       switch (status) {
         case undefined:
           return yield* notFound()

@@ -15,6 +15,7 @@ export interface Settings {
   readonly heartbeat: number
   readonly subscribeTimeout: number
   readonly shutdownGrace: number
+  readonly parkAfter: number
   readonly probes: boolean
 }
 
@@ -61,6 +62,7 @@ export const resolveSettings = (options: Options<Task<unknown>>): Settings => {
     heartbeat: millis("heartbeat", options.heartbeat ?? "15 seconds", 1),
     subscribeTimeout: millis("subscribeTimeout", options.subscribeTimeout ?? "10 seconds", 1),
     shutdownGrace: millis("shutdownGrace", options.shutdownGrace ?? "5 seconds", 0),
+    parkAfter: millis("parkAfter", options.parkAfter ?? "500 millis", 0),
     probes: options.probes ?? true
   }
 }

@@ -2,10 +2,13 @@
 import { TaskId } from "@effect-taskbridge/protocol"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
+import * as Schedule from "effect/Schedule"
 import type { Principal } from "../Authenticator.js"
 import type { BackendError } from "../BackendError.js"
+import type { Executor } from "../Executor.js"
 import type { Access, OwnershipPolicy } from "../OwnershipPolicy.js"
-import type { TaskRecord, TaskRegistry } from "../TaskRegistry.js"
+import { isQueued, type TaskRecord, type TaskRegistry } from "../TaskRegistry.js"
+import { withSafeLoggers } from "./logging.js"
 import * as metrics from "./metrics.js"
 import { notFound, type Refusal } from "./refusal.js"
 import type { Settings } from "./settings.js"
@@ -22,7 +25,10 @@ export interface Tasks {
     operation: Access["operation"],
     taskId: string
   ) => Effect.Effect<TaskRecord, Refusal | BackendError>
-  /** Applies a transition, anew whenever another commit comes first. Gives `undefined` for an unknown task. */
+  /**
+   * Applies a transition, anew whenever another commit comes first, and submits the task if it is then queued.
+   * Gives `undefined` for an unknown task.
+   */
   readonly update: <A>(
     taskId: string,
     transition: Transition<A>,
@@ -30,40 +36,61 @@ export interface Tasks {
   ) => Effect.Effect<A | undefined, BackendError>
 }
 
+/** A run outlasts an outage of the backend by waiting. */
+export const persist = <A>(self: Effect.Effect<A, BackendError>): Effect.Effect<A> =>
+  Effect.orDie(Effect.retry(self, outage))
+
+const outage = Schedule.jittered(Schedule.spaced("250 millis"))
+
 const ownerOnly: OwnershipPolicy["Type"] = {
   allows: ({ principal, task }) => Effect.succeed(principal.owner === task.owner)
 }
 
-export const makeTasks = (
-  registry: TaskRegistry["Type"],
-  policy: OwnershipPolicy["Type"] | undefined,
-  settings: Settings
-): Tasks => ({
-  authorize: (principal, operation, taskId) =>
-    Effect.gen(function*() {
-      const task = TaskId.isValid(taskId) ? yield* registry.get(taskId) : undefined
-      if (task !== undefined && (yield* (policy ?? ownerOnly).allows({ principal, operation, task }))) return task
-      return yield* notFound()
-    }),
+const report = ({ status, taskId, taskType }: TaskRecord, code: string | undefined): Effect.Effect<void> =>
+  (code === undefined ? Effect.logDebug("Task ended") : Effect.logWarning("A task failed")).pipe(
+    Effect.annotateLogs({ taskId, taskType, ...code === undefined ? { status } : { code } }),
+    withSafeLoggers,
+    Effect.zipRight(metrics.ended(taskType, status))
+  )
 
-  update: (taskId, transition, position = { last: 0 }) =>
-    Effect.gen(function*() {
-      while (true) {
-        const current = yield* registry.get(taskId)
-        if (current === undefined) return undefined
-        const { answer, drafts = [], next } = transition(current, yield* Clock.currentTimeMillis)
-        if (next === undefined) return answer
-        const record = { ...next, revision: current.revision + 1 }
-        const keep = hasEnded(record) ? settings.keep : undefined
-        const last = yield* registry.commit({ record, drafts, floor: position.last, keep })
-        if (last === undefined) continue
-        position.last = last
-        yield* metrics.stored(drafts.length)
-        if (keep !== undefined) {
-          yield* metrics.ended(record.taskType, record.status)
-          yield* Effect.annotateLogs(Effect.logDebug("Task ended"), { taskId, status: record.status })
+export const makeTasks = ({ executor, onParked, policy = ownerOnly, registry, settings }: {
+  readonly executor: Executor["Type"]
+  /** Told of each time at which a task is to wake. */
+  readonly onParked: (until: number) => void
+  readonly policy: OwnershipPolicy["Type"] | undefined
+  readonly registry: TaskRegistry["Type"]
+  readonly settings: Settings
+}): Tasks => {
+  /** Also after a transition that changes nothing, which may be the repeat of one whose answer was lost. */
+  const passOn = (record: TaskRecord): Effect.Effect<void, BackendError> => {
+    if (typeof record.parked?.until === "number") onParked(record.parked.until)
+    return isQueued(record) ? executor.submit(record.taskId, record) : Effect.void
+  }
+
+  return {
+    authorize: (principal, operation, taskId) =>
+      Effect.gen(function*() {
+        const task = TaskId.isValid(taskId) ? yield* registry.get(taskId) : undefined
+        if (task !== undefined && (yield* policy.allows({ principal, operation, task }))) return task
+        return yield* notFound()
+      }),
+
+    update: (taskId, transition, position = { last: 0 }) =>
+      Effect.gen(function*() {
+        while (true) {
+          const current = yield* registry.get(taskId)
+          if (current === undefined) return undefined
+          const { answer, drafts = [], entries, failedWith, next } = transition(current, yield* Clock.currentTimeMillis)
+          if (next === undefined) return yield* Effect.as(passOn(current), answer)
+          const record = { ...next, revision: current.revision + 1 }
+          const keep = hasEnded(record) ? settings.keep : undefined
+          const last = yield* registry.commit({ record, drafts, entries, floor: position.last, keep })
+          if (last === undefined) continue
+          position.last = Math.max(position.last, last)
+          yield* metrics.stored(drafts.length)
+          yield* keep === undefined ? passOn(record) : report(record, failedWith)
+          return answer
         }
-        return answer
-      }
-    })
-})
+      })
+  }
+}

@@ -1,15 +1,27 @@
-/** The life of a task as pure steps. Each can be repeated, because a commit's answer can be lost. */
+/**
+ * The life of a task as pure steps. Each can be repeated, because a commit's answer can be lost.
+ *
+ *   queued ──claim──▶ held by a writer ──finish──▶ ended ◀──cancel── any other state
+ *     ▲  ▲               │          │
+ *     │  └lose, handOver─┘     park, retry
+ *     └───────wake, act─────── parked
+ *
+ * The steps of a question are in `suspensions.ts`.
+ */
 import type { Wire } from "@effect-taskbridge/protocol"
-import type { Draft } from "../EventLog.js"
-import type { Question } from "../Task.js"
-import type { Suspension, TaskRecord } from "../TaskRegistry.js"
-import { fingerprint } from "./json.js"
+import type { Draft, Entry } from "../EventLog.js"
+import type { Task } from "../Task.js"
+import { isQueued, type Suspension, type TaskRecord } from "../TaskRegistry.js"
+import { after, type Deadline, earliest, type NextTry } from "./deadlines.js"
 
-/** An answer for the caller and, if anything changes, the new record and its events. */
+/** An answer for the caller and, if anything changes, the new record with its events and journal entries. */
 export interface Step<A> {
   readonly answer: A
   readonly next?: TaskRecord
   readonly drafts?: ReadonlyArray<Draft>
+  readonly entries?: ReadonlyArray<Entry>
+  /** The code with which the step fails the task, if no run has logged it. */
+  readonly failedWith?: string | undefined
 }
 
 export type Transition<A> = (record: TaskRecord, now: number) => Step<A>
@@ -18,121 +30,135 @@ export interface Ending {
   readonly status: "COMPLETED" | "FAILED" | "CANCELLED"
   /** The terminal event's payload, as JSON. */
   readonly payload: string
+  readonly code?: string
 }
 
 /** `payload` is JSON text, and the other parts need no escaping. */
 export const draft = (type: string, taskId: string, createdAt: string, payload: string): Draft =>
   `{"type":"${type}","taskId":"${taskId}","createdAt":"${createdAt}","payload":${payload}}`
 
-const iso = (millis: number): string => new Date(millis).toISOString()
+export const iso = (millis: number): string => new Date(millis).toISOString()
 
-const event = (type: string, record: TaskRecord, now: number, payload: object): Draft =>
+export const event = (type: string, record: TaskRecord, now: number, payload: object): Draft =>
   draft(type, record.taskId, iso(now), JSON.stringify(payload))
 
 export const failed = (code: string, message: string, retryable: boolean): Ending => ({
   status: "FAILED",
-  payload: JSON.stringify({ code, message, retryable })
+  payload: JSON.stringify({ code, message, retryable }),
+  code
 })
+
+export const timeLimit = { code: "TIME_LIMIT_EXCEEDED", message: "The task did not end within its time limit." }
+const outOfTime = failed(timeLimit.code, timeLimit.message, false)
+const workerLost = failed("WORKER_LOST", "The worker that ran the task was lost. Start the task anew.", true)
+const shutDown = failed("SERVER_SHUTDOWN", "The server shut down before the task ended. Start the task anew.", true)
+const crashing = failed("TOO_MANY_CRASHES", "The task's worker was lost again and again at the same point.", false)
 
 export const hasEnded = ({ status }: TaskRecord): boolean => status !== "ACCEPTED" && status !== "RUNNING"
 
-const settle = (record: TaskRecord, change: Partial<Suspension>): ReadonlyArray<Suspension> =>
+/** Whether tasks of this type need a backend with a journal. */
+export const mayPark = ({ durable, retry }: Task): boolean => durable === true || retry !== undefined
+
+export const openSuspension = ({ suspensions }: TaskRecord): Suspension | undefined =>
+  suspensions.at(-1)?.state === "open" ? suspensions.at(-1) : undefined
+
+/** The record's suspensions, with a change to the open one. */
+export const settle = (record: TaskRecord, change: Partial<Suspension>): ReadonlyArray<Suspension> =>
   record.suspensions.map((suspension) => suspension.state === "open" ? { ...suspension, ...change } : suspension)
 
-const release = (record: TaskRecord, status: Wire.TaskStatus): TaskRecord => ({
+/** Tells observers that the open question, if there is one, can no longer be answered. */
+export const withdrawal = (record: TaskRecord, now: number): ReadonlyArray<Draft> => {
+  const open = openSuspension(record)
+  return open === undefined ? [] : [event("TASK_SUSPENSION_WITHDRAWN", record, now, { suspendId: open.suspendId })]
+}
+
+export const unchanged: Step<void> = { answer: undefined }
+
+const withoutQuestion = (record: TaskRecord, status: Wire.TaskStatus): TaskRecord => ({
   ...record,
   status,
   writer: null,
+  parked: undefined,
   action: null,
   suspensions: settle(record, { state: "dropped" })
 })
 
-const end = <A>(answer: A, record: TaskRecord, now: number, { payload, status }: Ending): Step<A> => ({
+const end = <A>(answer: A, record: TaskRecord, now: number, { code, payload, status }: Ending): Step<A> => ({
   answer,
-  next: release(record, status),
-  drafts: [draft(`TASK_${status}`, record.taskId, iso(now), payload)]
+  next: withoutQuestion(record, status),
+  drafts: [draft(`TASK_${status}`, record.taskId, iso(now), payload)],
+  failedWith: code
 })
 
-const unchanged: Step<void> = { answer: undefined }
+/** Takes the writer away, until a time or for the queue. Only a durable task keeps its question. */
+const release = (record: TaskRecord, now: number, until: Deadline): Step<void> => {
+  const wakeAt = earliest([until, record.deadline])
+  const parked = wakeAt === null || wakeAt > now ? { until: wakeAt } : undefined
+  return record.durable === true
+    ? { answer: undefined, next: { ...record, writer: null, parked } }
+    : { answer: undefined, next: { ...withoutQuestion(record, "ACCEPTED"), parked }, drafts: withdrawal(record, now) }
+}
 
-/** Gives a waiting task to a writer. Answers with the record if that writer holds it. */
-export const claim = (writer: string): Transition<TaskRecord | undefined> => (record, now) => {
-  if (record.status !== "ACCEPTED") return { answer: record.writer === writer ? record : undefined }
-  const next: TaskRecord = { ...record, status: "RUNNING", writer, attempt: record.attempt + 1 }
+/** Gives a queued task to a writer, on the terms of its type as this node has it. Answers with the record if held. */
+export const claim = (writer: string, type: Task): Transition<TaskRecord | undefined> => (record, now) => {
+  if (!isQueued(record)) return { answer: record.writer === writer ? record : undefined }
+  if (now >= (record.deadline ?? Infinity)) return end(undefined, record, now, outOfTime)
+  const resumes = record.durable === true && type.durable === true
+  const next: TaskRecord = {
+    ...resumes ? record : withoutQuestion(record, "RUNNING"),
+    writer,
+    attempt: record.attempt + 1,
+    maxAttempts: type.durable === true || record.durable === true ? type.maxAttempts : record.maxAttempts,
+    version: mayPark(type) ? 2 : record.version,
+    durable: type.durable === true ? true : undefined,
+    deadline: record.deadline ?? after(now, type.timeLimit ?? Infinity) ?? undefined
+  }
   const payload = next.attempt === 1 ? {} : { message: `Started again, attempt ${next.attempt}` }
-  return { answer: next, next, drafts: [event("TASK_STARTED", record, now, payload)] }
+  return { answer: next, next, drafts: resumes ? [] : [event("TASK_STARTED", record, now, payload)] }
 }
 
 export const finish = (writer: string, ending: Ending): Transition<void> => (record, now) =>
-  record.writer === writer ? end(undefined, record, now, ending) : unchanged
+  record.writer === writer ? end(undefined, record, now, { status: ending.status, payload: ending.payload }) : unchanged
 
 export const cancel = (reason: string): Transition<Wire.CancelResponse["status"]> => (record, now) =>
   hasEnded(record)
     ? { answer: "ALREADY_TERMINAL" }
     : end("CANCELLATION_REQUESTED", record, now, { status: "CANCELLED", payload: JSON.stringify({ reason }) })
 
-/** Takes a task from its writer. Answers whether it waits to run again. A planned stop uses up no attempt. */
-export const abandon = (writer: string, why: "lost" | "shutdown"): Transition<boolean> => (record, now) => {
-  if (record.writer !== writer) return { answer: record.status === "ACCEPTED" }
-  const losses = record.losses + (why === "lost" ? 1 : 0)
-  const again = record.maxAttempts > Math.max(losses, 1)
-  if (again) return { answer: true, next: { ...release(record, "ACCEPTED"), losses } }
-  return end(false, record, now, why === "lost"
-    ? failed("WORKER_LOST", "The worker that ran the task was lost. Start the task anew.", true)
-    : failed("SERVER_SHUTDOWN", "The server shut down before the task ended. Start the task anew.", true))
+/** Takes a task from a writer that has gone silent. It runs again unless that was its last attempt. */
+export const lose = (writer: string): Transition<void> => (record, now) => {
+  if (record.writer !== writer) return unchanged
+  const losses = record.losses + 1
+  if (losses < record.maxAttempts) return release({ ...record, losses }, now, now)
+  return end(undefined, record, now, record.durable === true ? crashing : workerLost)
 }
 
-export const suspend = (
-  writer: string,
-  suspendId: string,
-  question: Question<string>,
-  expiresAt: number | null
-): Transition<void> =>
-(record, now) => {
-  if (record.writer !== writer || record.suspensions.at(-1)?.suspendId === suspendId) return unchanged
-  const { allowedActions, interaction, kind = "USER_ACTION_REQUIRED", reasonCode, schemaVersion = 1 } = question
-  const opened: Suspension = { suspendId, allowedActions, expiresAt, state: "open" }
-  return {
-    answer: undefined,
-    next: { ...record, action: null, suspensions: [...settle(record, { state: "dropped" }), opened] },
-    drafts: [event("TASK_SUSPENDED", record, now, {
-      suspendId,
-      kind,
-      reasonCode,
-      allowedActions,
-      schemaVersion,
-      expiresAt: expiresAt === null ? null : iso(expiresAt),
-      uiHints: question.uiHints,
-      interaction
-    })]
-  }
+/** Takes a task from a node that stops. This uses up no attempt. `kept` says whether the backend outlives the node. */
+export const handOver = (writer: string, kept: boolean): Transition<void> => (record, now) => {
+  if (record.writer !== writer) return unchanged
+  const again = record.durable === true ? kept : record.maxAttempts > 1
+  return again ? release(record, now, now) : end(undefined, record, now, shutDown)
 }
 
-/** Closes the open suspension, unless an action has got there first. Answers with that action. */
-export const expire = (writer: string): Transition<TaskRecord["action"]> => (record) =>
-  record.writer === writer && record.suspensions.at(-1)?.state === "open"
-    ? { answer: null, next: { ...record, suspensions: settle(record, { state: "expired" }) } }
-    : { answer: record.writer === writer ? record.action : null }
+/** A durable task has got further than the runs that were lost, so those no longer count against it. */
+export const advance = (writer: string): Transition<void> => (record) =>
+  record.writer === writer && record.losses > 0 ? { answer: undefined, next: { ...record, losses: 0 } } : unchanged
 
-export type Verdict = Wire.ActionResponse["status"] | "UNKNOWN_SUSPENSION" | "NOT_ALLOWED" | "REUSED_ID"
+/** Lets a durable task wait with no writer. If the question that it waits on has closed meanwhile, it is queued. */
+export const park = (writer: string, until: Deadline, suspendId?: string): Transition<void> => (record, now) => {
+  if (record.writer !== writer) return unchanged
+  const stillWaits = suspendId === undefined || openSuspension(record)?.suspendId === suspendId
+  return release({ ...record, losses: 0 }, now, stillWaits ? until : now)
+}
 
-export const act = (request: Wire.ActionRequest): Transition<Verdict> => (record, now) => {
-  const { actionType, clientActionId, metadata = {}, payload = {}, suspendId } = request
-  const winner = { clientActionId, fingerprint: fingerprint([suspendId, actionType, payload]) }
-  const earlier = record.suspensions.find((each) => each.winner?.clientActionId === clientActionId)?.winner
-  if (earlier) return { answer: earlier.fingerprint === winner.fingerprint ? "DEDUPLICATED" : "REUSED_ID" }
+/** Runs a failed task again later. The entries make its journal forget the failure. */
+export const retry = (writer: string, { retries, until }: NextTry, entries: ReadonlyArray<Entry>): Transition<void> =>
+(record, now) => record.writer === writer ? { ...release({ ...record, retries }, now, until), entries } : unchanged
 
-  const suspension = record.suspensions.find((each) => each.suspendId === suspendId)
-  if (suspension === undefined) return { answer: "UNKNOWN_SUSPENSION" }
-  if (suspension.state === "expired") return { answer: "REJECTED_EXPIRED" }
-  if (suspension.state !== "open") return { answer: "REJECTED_ALREADY_RESOLVED" }
-  if (now >= (suspension.expiresAt ?? Infinity)) return { answer: "REJECTED_EXPIRED" }
-  if (!suspension.allowedActions.includes(actionType)) return { answer: "NOT_ALLOWED" }
-  const suspensions = settle(record, { state: "answered", winner })
-  const accepted = { suspendId, clientActionId, actionType, acceptedAt: iso(now) }
-  return {
-    answer: "ACCEPTED",
-    next: { ...record, suspensions, action: { actionType, payload, metadata } },
-    drafts: [event("TASK_ACTION_ACCEPTED", record, now, accepted)]
-  }
+/** Queues a parked task whose time has come. Answers whether it is awake, by this step or another. */
+export const wake: Transition<boolean> = (record, now) => {
+  if (record.parked === undefined) return { answer: true }
+  if (now >= (record.deadline ?? Infinity)) return end(true, record, now, outOfTime)
+  const due = now >= (record.parked.until ?? Infinity)
+  return due ? { answer: true, next: { ...record, parked: undefined } } : { answer: false }
 }

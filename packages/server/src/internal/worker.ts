@@ -5,56 +5,57 @@ import * as Runtime from "effect/Runtime"
 import type * as Scope from "effect/Scope"
 import { randomUUID } from "node:crypto"
 import type { Executor } from "../Executor.js"
+import type { Task } from "../Task.js"
+import { isQueued } from "../TaskRegistry.js"
 import * as metrics from "./metrics.js"
 import { waitAtMost } from "./realTime.js"
-import { type Dependencies, execute, persist, type Run } from "./run.js"
-import type { Position } from "./tasks.js"
+import { execute } from "./run/execute.js"
+import { type Dependencies, type Hold, patience } from "./run/run.js"
+import { persist } from "./tasks.js"
 import * as transitions from "./transitions.js"
 
 export interface LocalWorker {
   readonly stopping: () => boolean
+  /** Whether tasks can come, and no shutdown has begun. */
+  readonly ready: Effect.Effect<boolean>
   /** Takes no more tasks, waits for the running ones, and gives up those that are suspended or too slow. */
   readonly drain: Effect.Effect<void>
 }
 
-interface Held extends Run {
+interface Held extends Hold {
   /** Opens when a shutdown need not wait for the task: it is suspended, or over. */
   readonly idle: Effect.Latch
   fiber?: Fiber.RuntimeFiber<void>
 }
 
-/** How long a shutdown waits for a handler's finalizers, and then for the backend. */
-const patience = 2000
-
 export const makeWorker = (
-  dependencies: Dependencies & { readonly executor: Executor["Type"] }
+  dependencies: Dependencies & {
+    readonly executor: Executor["Type"]
+    /** Whether the backend outlives this node. */
+    readonly kept: boolean
+  }
 ): Effect.Effect<LocalWorker, never, Scope.Scope> =>
   Effect.gen(function*() {
-    const { executor, registry, settings, tasks } = dependencies
+    const { executor, kept, registry, settings, tasks } = dependencies
     // Handlers get the services, logger and clock that the server was made with, whoever delivers the task.
     const fork = Runtime.runFork(yield* Effect.runtime<never>())
     const held = new Set<Held>()
+    const handingOver = Effect.unsafeMakeLatch()
+    const unknownTypes = new Set<string>()
     let stopping = false
 
-    const abandon = (taskId: string, writer: string, why: "lost" | "shutdown", position?: Position) =>
-      Effect.flatMap(
-        tasks.update(taskId, transitions.abandon(writer, why), position),
-        (again) => again === true ? executor.submit(taskId) : Effect.void
-      )
-
-    const run = (taskId: string): Effect.Effect<boolean> =>
-      Effect.gen(function*() {
-        const record = yield* persist(registry.get(taskId))
-        if (record?.status !== "ACCEPTED") return true
-        const type = settings.types.get(record.taskType)
-        if (stopping || type === undefined) return false
-
+    /** Gives false if the node stopped before it knew whether its claim had passed. The job must then come again. */
+    const claimAndRun = (taskId: string, type: Task): Effect.Effect<boolean> =>
+      Effect.suspend(() => {
+        if (stopping) return Effect.succeed(false)
         const idle = Effect.unsafeMakeLatch()
         const setSuspended = (suspended: boolean): void => suspended ? idle.unsafeOpen() : idle.unsafeClose()
-        const task: Held = { taskId, writer: randomUUID(), position: { last: 0 }, idle, setSuspended }
+        const task: Held = { taskId, writer: randomUUID(), position: { last: 0 }, idle, handingOver, setSuspended }
+        let settled = false
         held.add(task)
         task.fiber = fork(metrics.holding.pipe(
-          Effect.zipRight(persist(tasks.update(taskId, transitions.claim(task.writer), task.position))),
+          Effect.zipRight(persist(tasks.update(taskId, transitions.claim(task.writer, type), task.position))),
+          Effect.tap(() => settled = true),
           Effect.flatMap((claimed) => claimed === undefined ? Effect.void : execute(dependencies, task, type, claimed)),
           Effect.scoped,
           Effect.catchAllDefect((defect) => Effect.logError("A task could not be run", defect)),
@@ -62,17 +63,38 @@ export const makeWorker = (
           Effect.annotateLogs({ taskId, taskType: type.type }),
           Effect.interruptible
         ))
-        yield* idle.await
-        return true
+        return Effect.map(idle.await, () => settled)
       })
 
-    const { pause } = yield* executor.serve({
+    // An executor keeps a type's surplus in its queue. These slots are for one that does not.
+    const types = new Map(Array.from(settings.types, ([name, type]) => [name, type.concurrency ?? Infinity]))
+    const slots = new Map(
+      [...types].filter(([, most]) => most < Infinity).map(([name, most]) => [name, Effect.unsafeMakeSemaphore(most)])
+    )
+
+    const run = (taskId: string): Effect.Effect<boolean> =>
+      Effect.gen(function*() {
+        const record = yield* persist(registry.get(taskId))
+        if (record === undefined || !isQueued(record)) return true
+        const { taskType } = record
+        const type = settings.types.get(taskType)
+        if (type !== undefined) {
+          return yield* slots.get(taskType)?.withPermits(1)(claimAndRun(taskId, type)) ?? claimAndRun(taskId, type)
+        }
+        if (unknownTypes.size < unknownTypes.add(taskType).size) {
+          const warning = Effect.logWarning("Tasks wait for a node that has their type")
+          fork(Effect.annotateLogs(warning, { taskId, taskType }))
+        }
+        return false
+      })
+
+    const serving = yield* executor.serve({
       run,
-      types: new Map(Array.from(settings.types, ([name, type]) => [name, type.concurrency ?? Infinity])),
+      types,
       held: () => Array.from(held, ({ taskId, writer }) => [taskId, writer] as const),
       recover: (taskId, writer) =>
         Effect.logWarning("A task's worker has gone silent").pipe(
-          Effect.zipRight(abandon(taskId, writer, "lost")),
+          Effect.zipRight(tasks.update(taskId, transitions.lose(writer))),
           Effect.annotateLogs({ taskId })
         )
     })
@@ -82,14 +104,17 @@ export const makeWorker = (
         yield* waitAtMost(settings.shutdownGrace)(idle.await)
         if (fiber !== undefined) yield* waitAtMost(patience)(Fiber.interrupt(fiber))
         // If the backend is away, the other nodes will find that this one has gone silent.
-        yield* Effect.ignoreLogged(waitAtMost(patience)(abandon(taskId, writer, "shutdown", position)))
+        yield* waitAtMost(patience)(persist(tasks.update(taskId, transitions.handOver(writer, kept), position)))
       })
 
     return {
       stopping: () => stopping,
+      ready: Effect.suspend(() => stopping ? Effect.succeed(false) : serving.ready ?? Effect.succeed(true)),
       drain: Effect.gen(function*() {
         stopping = true
-        yield* pause
+        yield* serving.pause
+        // With nowhere to hand a durable task over to, it does better to use the grace like any other.
+        if (kept) yield* handingOver.open
         yield* Effect.annotateLogs(Effect.logDebug("Shutting down"), { tasks: held.size })
         yield* Effect.forEach([...held], handOver, { concurrency: "unbounded", discard: true })
       })

@@ -15,7 +15,7 @@ export const suspensions = (serve) => {
     await seen.end
     expect(typesOf(seen.events)).toEqual(["STARTED", "MESSAGE", "SUSPENDED", "ACTION_ACCEPTED", "COMPLETED"])
     expect(seen.events[2].payload).toEqual({ suspendId, ...question, ...details, expiresAt: null })
-    expect(seen.events[4].payload.result).toEqual({ actionType: "no", payload: { why: [] }, metadata: {} })
+    expect(seen.events[4].payload.result).toEqual({ actionType: "no", payload: { why: [] }, metadata: {}, by: "ann" })
   })
 
   it("lets one of racing actions win, and knows it again after the task has ended", async (t) => {

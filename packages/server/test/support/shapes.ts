@@ -5,11 +5,14 @@ const text = z.string()
 const time = z.iso.datetime()
 const object = z.record(text, z.unknown())
 const strict = z.strictObject
+const inStep = (fields) => strict({ ...fields, step: text.regex(/#\d+$/).optional() })
 
 const payloads = {
   TASK_STARTED: strict({ message: text.optional() }),
-  TASK_PROGRESS: strict({ progress: z.number().min(0).max(100), stage: text.optional(), message: text.optional() }),
-  TASK_MESSAGE: strict({ message: text, level: z.enum(["info", "warning", "debug"]).optional() }),
+  TASK_PROGRESS: inStep({ progress: z.number().min(0).max(100), stage: text.optional(), message: text.optional() }),
+  TASK_MESSAGE: inStep({ message: text, level: z.enum(["info", "warning", "debug"]).optional() }),
+  TASK_RETRACTED: strict({ step: text }),
+  TASK_SUSPENSION_WITHDRAWN: strict({ suspendId: text }),
   TASK_SUSPENDED: strict({
     suspendId: text,
     kind: z.enum(["USER_ACTION_REQUIRED", "EXTERNAL_CONFIRMATION_PENDING", "SYSTEM_PAUSED"]),

@@ -1,0 +1,127 @@
+/** A durable run's copy of its task's journal, and the format of the entries. docs/formats.md describes it. */
+import * as Effect from "effect/Effect"
+import type { Entry } from "../../EventLog.js"
+import { TaskFailure } from "../../Task.js"
+import type { Deadline, Retries } from "../deadlines.js"
+import type { Reply } from "../run/questions.js"
+import type { Run } from "../run/run.js"
+import { persist } from "../tasks.js"
+import { advance } from "../transitions.js"
+
+export type Kind = "step" | "sleep" | "question"
+
+/** How a step, sleep or question has ended. */
+export interface Outcome {
+  readonly type: "value" | "error" | "defect"
+  /** A step's result or failure, or a question's {@link Reply}. */
+  readonly data?: unknown
+}
+
+/** All that is known of one step, sleep or question. */
+export interface Note {
+  /** Once it has ended. `order` counts the task's endings, so that a replay can give them in the same order. */
+  readonly ended?: Outcome & { readonly order: number, readonly at: number } | undefined
+  /** The end of a sleep, or the time of a step's next try. */
+  readonly until?: Deadline | undefined
+  readonly retries?: Retries | undefined
+  /** The handler stopped waiting for it after so many milliseconds, as for the loser of a race. */
+  readonly givenUp?: { readonly order: number, readonly after: number } | undefined
+}
+
+export interface Journal {
+  readonly get: (key: string) => Note
+  /** Makes room for a key, or stops the run because the journal is full. */
+  readonly admit: (key: string) => Effect.Effect<void>
+  /** Changes a note at once, and stores it soon. */
+  readonly set: (key: string, note: Note) => void
+  /** Ends a step, sleep or question, and waits until that is stored. */
+  readonly end: (key: string, outcome: Outcome) => Effect.Effect<Ended>
+  readonly nextOrder: () => number
+  /** The entries with which a task tries anew `blamed`, and all that failed or was cut since its last success. */
+  readonly forget: (blamed: string | undefined) => ReadonlyArray<Entry>
+}
+
+export type Ended = NonNullable<Note["ended"]>
+
+export const keyOf = (kind: Kind, name: string): string => `${kind}:${JSON.stringify(name)}`
+
+/** As in `step draft#1`. */
+export const describeKey = (key: string): string => key.replace(/:(.*)/s, (_, name: string) => ` ${JSON.parse(name)}`)
+
+const isNote = (key: string): boolean => /^(step|sleep|question):/.test(key)
+
+export const fail = (run: Run, code: string, message: string, cause?: unknown): Effect.Effect<never> =>
+  run.stop({ _tag: "Fail", error: new TaskFailure({ code, message, cause }) })
+
+export const loadJournal = (run: Run): Effect.Effect<Journal> =>
+  Effect.gen(function*() {
+    const { claimed, outbox, registry, settings: { limits }, taskId, writer } = run
+    const notes = new Map<string, { readonly note: Note, readonly size: number }>()
+    let bytes = 0
+    let order = 0
+    let lostRuns = claimed.losses
+
+    const keep = (key: string, note: Note, text: string): void => {
+      const size = Buffer.byteLength(key) + Buffer.byteLength(text)
+      bytes += size - (notes.get(key)?.size ?? 0)
+      order = Math.max(order, note.ended?.order ?? 0, note.givenUp?.order ?? 0)
+      notes.set(key, { note, size })
+    }
+    const get = (key: string): Note => notes.get(key)?.note ?? {}
+    const set = (key: string, note: Note): void => {
+      const text = JSON.stringify(note)
+      // Parsed again, so that a handler which changes a value that it was given cannot change the note.
+      keep(key, JSON.parse(text) as Note, text)
+      outbox.note([key, text])
+    }
+    const endNow = (key: string, outcome: Outcome): Ended => {
+      const ended = { ...outcome, order: ++order, at: run.now() }
+      set(key, { ...get(key), until: undefined, ended })
+      return ended
+    }
+    const full = (what: string) => fail(run, "JOURNAL_FULL", `The task has more than ${what}. Split it into several.`)
+
+    const stored = claimed.attempt > 1 && registry.journal ? yield* persist(registry.journal.read(taskId)) : []
+    for (const [key, text] of stored) if (isNote(key)) keep(key, JSON.parse(text) as Note, text)
+
+    // An answer waits in the record, where the next question would replace it.
+    const { name, state, suspendId = "" } = claimed.suspensions.at(-1) ?? {}
+    if (name !== undefined && (state === "answered" || state === "expired") && !get(keyOf("question", name)).ended) {
+      endNow(keyOf("question", name), { type: "value", data: { suspendId, action: claimed.action } satisfies Reply })
+    }
+
+    return {
+      get,
+      set,
+      nextOrder: () => ++order,
+      admit: (key) =>
+        Effect.suspend(() => {
+          if (notes.has(key)) return Effect.void
+          if (notes.size >= limits.journalEntries) return full(`${limits.journalEntries} steps, sleeps and questions`)
+          notes.set(key, { note: {}, size: 0 })
+          return Effect.void
+        }),
+      end: (key, outcome) =>
+        Effect.gen(function*() {
+          const ended = endNow(key, outcome)
+          if (bytes > limits.journalBytes) return yield* full(`${limits.journalBytes} bytes in its journal`)
+          yield* run.stored
+          if (lostRuns > 0) yield* run.update(advance(writer))
+          lostRuns = 0
+          return ended
+        }),
+      forget: (blamed) => {
+        let lastSuccess = 0
+        for (const { note: { ended, givenUp } } of notes.values()) {
+          if (ended?.type === "value" && givenUp === undefined) lastSuccess = Math.max(lastSuccess, ended.order)
+        }
+        const since = Math.min(lastSuccess, blamed === undefined ? Infinity : get(blamed).ended?.order ?? Infinity)
+        return [...notes].flatMap(([key, { note }]): ReadonlyArray<Entry> => {
+          const { ended, givenUp } = note
+          const failed = ended !== undefined && ended.type !== "value"
+          if (key === blamed || (failed && ended.order > lastSuccess)) return [[key, "{}"]]
+          return (givenUp?.order ?? 0) > since ? [[key, JSON.stringify({ ...note, givenUp: undefined })]] : []
+        })
+      }
+    }
+  })

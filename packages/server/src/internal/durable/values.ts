@@ -1,0 +1,72 @@
+/** How a step's result or failure becomes JSON and comes back. The first run takes the same way as a replay. */
+import { Decoder } from "@effect-taskbridge/protocol"
+import * as Data from "effect/Data"
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import { SuspensionExpired, TaskFailure } from "../../Task.js"
+
+export interface Codec {
+  /** Gives JSON text, or nothing for `undefined`. */
+  readonly encode: (value: unknown) => Effect.Effect<string | undefined, unknown>
+  readonly decode: (data: unknown) => Effect.Effect<unknown, unknown>
+}
+
+const stringify = (value: unknown): Effect.Effect<string | undefined, unknown> =>
+  Effect.try({ try: () => JSON.stringify(value), catch: (error) => error })
+
+/** An Effect Schema also encodes. Any other decoder checks what JSON has made of the value. */
+export const resultCodec = (schema: Decoder.Decoder<unknown> | undefined): Codec => ({
+  encode: (value) =>
+    Schema.isSchema(schema)
+      ? Effect.flatMap(Schema.encodeUnknown(schema as Schema.Schema<unknown>)(value), stringify)
+      : stringify(value),
+  decode: (data) => schema === undefined ? Effect.succeed(data) : Decoder.decode(schema, data)
+})
+
+/** Marks the fields of an `Error`, which JSON alone would make an empty object. */
+const errorKey = "~error"
+const deepest = 8
+
+/** Never throws on what libraries put in their errors: cycles are left out, and a BigInt becomes its digits. */
+const flatten = (value: unknown, parents: ReadonlyArray<unknown>): unknown => {
+  if (typeof value === "bigint") return String(value)
+  if (typeof value !== "object" || value === null) return value
+  if (parents.includes(value) || parents.length >= deepest) return undefined
+  const inner = (field: unknown): unknown => flatten(field, [...parents, value])
+  const fields = (object: object) => Object.fromEntries(Object.entries(object).map(([key, each]) => [key, inner(each)]))
+  if (value instanceof Error) {
+    const { cause, message, name, stack } = value
+    const _tag = Predicate.hasProperty(value, "_tag") ? value._tag : undefined
+    return { [errorKey]: fields({ ...value, _tag, name, message, stack, cause }) }
+  }
+  if (Predicate.hasProperty(value, "toJSON") && typeof value.toJSON === "function") return inner(value.toJSON())
+  return Array.isArray(value) ? value.map(inner) : fields(value)
+}
+
+/** Has the tag, message and fields of an error whose class is not known. */
+class StoredError extends Data.Error {}
+
+const revive = (data: unknown): unknown => {
+  if (Array.isArray(data)) return data.map(revive)
+  if (!Predicate.isRecord(data)) return data
+  const fields = Object.fromEntries(Object.entries(data).map(([key, each]) => [key, revive(each)]))
+  const error = fields[errorKey]
+  if (!Predicate.isRecord(error)) return fields
+  const { cause, message, name, stack, ...own } = error
+  const made = error._tag === "TaskFailure"
+    ? new TaskFailure(own as never)
+    : error._tag === "SuspensionExpired"
+    ? new SuspensionExpired(own as never)
+    : Object.assign(new StoredError(), own)
+  for (const [key, value] of Object.entries({ name, message, stack, ...cause === undefined ? {} : { cause } })) {
+    Object.defineProperty(made, key, { value, writable: true, configurable: true, enumerable: false })
+  }
+  return made
+}
+
+/** For failures that have no schema, and for defects. */
+export const errorCodec: Codec = {
+  encode: (error) => Effect.flatMap(Effect.try(() => flatten(error, [])), stringify),
+  decode: (data) => Effect.sync(() => revive(data))
+}

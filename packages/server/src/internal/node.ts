@@ -1,0 +1,71 @@
+/** One node of a server, without its routes: the commands, the worker and the alarm on a backend. */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
+import type * as Scope from "effect/Scope"
+import { EventLog } from "../EventLog.js"
+import * as Executor from "../Executor.js"
+import * as MemoryBackend from "../MemoryBackend.js"
+import { OwnershipPolicy } from "../OwnershipPolicy.js"
+import { TaskRegistry } from "../TaskRegistry.js"
+import { makeAlarm } from "./alarm.js"
+import { type Commands, makeCommands } from "./commands.js"
+import { withSafeLoggers } from "./logging.js"
+import type { Settings } from "./settings.js"
+import { makeTasks, type Tasks } from "./tasks.js"
+import { mayPark } from "./transitions.js"
+import { makeWorker } from "./worker.js"
+
+export interface Node {
+  readonly log: EventLog["Type"]
+  readonly tasks: Tasks
+  readonly commands: Commands
+  /** Whether the node can store, deliver and take tasks, and no shutdown has begun. */
+  readonly ready: Effect.Effect<boolean>
+  /** Takes no more tasks, and lets go of those that it has. */
+  readonly drain: Effect.Effect<void>
+}
+
+const storage = Effect.gen(function*() {
+  const log = yield* Effect.serviceOption(EventLog)
+  const registry = yield* Effect.serviceOption(TaskRegistry)
+  if (Option.isSome(log) && Option.isSome(registry)) return { log: log.value, registry: registry.value, kept: true }
+  if (Option.isSome(log) || Option.isSome(registry)) {
+    return yield* Effect.dieMessage("EventLog and TaskRegistry share their storage. Provide both, or neither.")
+  }
+  const memory = yield* Layer.build(MemoryBackend.layer)
+  return { log: Context.get(memory, EventLog), registry: Context.get(memory, TaskRegistry), kept: false }
+})
+
+const executorOrDefault = Effect.flatMap(Effect.serviceOption(Executor.Executor), Option.match({
+  onSome: Effect.succeed,
+  onNone: () => Effect.provide(Executor.Executor, Executor.layerMemory())
+}))
+
+/** Uses the backend, `Executor` and `OwnershipPolicy` that are provided, or else the defaults. */
+export const makeNode = (settings: Settings): Effect.Effect<Node, never, Scope.Scope> =>
+  withSafeLoggers(Effect.gen(function*() {
+    const { kept, log, registry } = yield* storage
+    const executor = yield* executorOrDefault
+    const policy = Option.getOrUndefined(yield* Effect.serviceOption(OwnershipPolicy))
+    const parking = [...settings.types.values()].find(mayPark)
+    if (parking !== undefined && registry.journal === undefined) {
+      return yield* Effect.dieMessage(
+        `The task type "${parking.type}" is durable or has retry, so it needs a backend whose TaskRegistry has a ` +
+          "journal. The memory, SQLite and Redis backends have one."
+      )
+    }
+
+    const alarm = makeAlarm()
+    const tasks = makeTasks({ executor, onParked: alarm.expect, policy, registry, settings })
+    const worker = yield* makeWorker({ executor, kept, log, registry, settings, tasks })
+    if (parking !== undefined && registry.journal !== undefined) yield* alarm.run(registry.journal, tasks)
+    return {
+      log,
+      tasks,
+      commands: makeCommands({ executor, registry, settings, stopping: worker.stopping, tasks }),
+      ready: Effect.flatMap(worker.ready, (is) => is ? Effect.isSuccess(registry.ping) : Effect.succeed(false)),
+      drain: withSafeLoggers(worker.drain)
+    }
+  }))

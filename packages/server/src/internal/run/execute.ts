@@ -1,0 +1,78 @@
+/** One run of a handler on a claimed task, from its first line to the commit that ends, parks or queues the task. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import type * as Scope from "effect/Scope"
+import { type Task, TaskFailure } from "../../Task.js"
+import type { TaskRecord } from "../../TaskRegistry.js"
+import { sleepUntil } from "../deadlines.js"
+import { type DurableVoice, durableVoice } from "../durable/context.js"
+import { waitAtMost } from "../realTime.js"
+import { persist } from "../tasks.js"
+import * as transitions from "../transitions.js"
+import { makeContext, plainVoice } from "./context.js"
+import { afterFailure, failInternally } from "./ending.js"
+import { type Dependencies, type Hold, makeRun, patience, type Run } from "./run.js"
+
+/** Gives the transition that follows, or nothing if the task was cancelled or taken away. */
+const supervise = (run: Run, type: Task): Effect.Effect<transitions.Transition<void> | undefined, never, Scope.Scope> =>
+  Effect.gen(function*() {
+    const { claimed: { attempt, deadline }, taskId, writer } = run
+    let durable: DurableVoice | undefined
+    const handle = Effect.gen(function*() {
+      durable = type.durable === true ? yield* durableVoice(run) : undefined
+      const { context, input } = yield* makeContext(run, durable ?? plainVoice(run))
+      const handler = yield* type.prepare(input)
+      const payload = run.encode({ result: yield* Effect.scoped(handler(context)) })
+      return payload === "{}" ? "{\"result\":null}" : payload
+    })
+
+    // The handler has a fiber of its own, so that even one that interrupts itself gives an ending. Its exit is taken
+    // inside the span, where a tracer that throws cannot change it.
+    let own: Exit.Exit<string, unknown> | undefined
+    const fiber = yield* handle.pipe(
+      Effect.onExit((exit) => Effect.sync(() => own = exit)),
+      Effect.withSpan("TaskServer.run", {
+        root: true,
+        captureStackTrace: false,
+        attributes: { taskId, taskType: type.type, attempt }
+      }),
+      Effect.forkScoped
+    )
+    yield* Effect.addFinalizer(() => Effect.sync(() => run.leaving = true))
+    if (deadline !== undefined) {
+      const outOfTime = Effect.suspend(() => run.stop({ _tag: "Fail", error: new TaskFailure(transitions.timeLimit) }))
+      yield* Effect.forkScoped(Effect.zipRight(sleepUntil(deadline), outOfTime))
+    }
+
+    const outcome = yield* Effect.raceFirst(Effect.map(fiber.await, (exit) => own ?? exit), run.stopped)
+    run.leaving = true
+    if (Exit.isExit(outcome)) {
+      return Exit.isSuccess(outcome)
+        ? transitions.finish(writer, { status: "COMPLETED", payload: outcome.value })
+        : yield* afterFailure(run, type, outcome.cause, (error) => durable?.forget(error) ?? [])
+    }
+    if (outcome._tag === "TakenAway") return undefined
+    // Finalizers come first, so that they do not overlap with the task's next run.
+    yield* waitAtMost(patience)(Fiber.interrupt(fiber))
+    if (outcome._tag === "Commit") return outcome.transition
+    return yield* afterFailure(run, type, Cause.fail(outcome.error), () => [])
+  })
+
+export const execute = (
+  dependencies: Dependencies,
+  hold: Hold,
+  type: Task,
+  claimed: TaskRecord
+): Effect.Effect<void, never, Scope.Scope> =>
+  Effect.gen(function*() {
+    const run = yield* makeRun(dependencies, hold, claimed)
+    const next = yield* supervise(run, type)
+    if (next === undefined) return
+    yield* run.outbox.flush
+    yield* run.update(next)
+  }).pipe(Effect.catchAllDefect((defect) =>
+    Effect.flatMap(failInternally(hold.writer, Cause.die(defect)), (next) =>
+      persist(dependencies.tasks.update(hold.taskId, next, hold.position)))
+  ))

@@ -1,0 +1,145 @@
+/** What the parts of one run share: the way to its task's record and log, and the way to stop it. */
+import * as Clock from "effect/Clock"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { EventLog } from "../../EventLog.js"
+import { TaskFailure } from "../../Task.js"
+import type { TaskRecord, TaskRegistry } from "../../TaskRegistry.js"
+import * as metrics from "../metrics.js"
+import { waitAtMost } from "../realTime.js"
+import type { Settings } from "../settings.js"
+import { persist, type Position, type Tasks } from "../tasks.js"
+import { draft, type Transition } from "../transitions.js"
+import { makeOutbox, type Outbox } from "./outbox.js"
+
+export interface Dependencies {
+  readonly log: EventLog["Type"]
+  readonly registry: TaskRegistry["Type"]
+  readonly settings: Settings
+  readonly tasks: Tasks
+}
+
+/** A task in the hands of this process. */
+export interface Hold {
+  readonly taskId: string
+  readonly writer: string
+  readonly position: Position
+  /** Opens when the node stops, and durable tasks should move on at their next step. */
+  readonly handingOver: Effect.Latch
+  /** Told when the handler begins and ceases to wait for an action. */
+  readonly setSuspended: (suspended: boolean) => void
+}
+
+/** Why a run ends before its handler has. */
+export type Stop =
+  | { readonly _tag: "TakenAway" }
+  | { readonly _tag: "Fail", readonly error: unknown }
+  | { readonly _tag: "Commit", readonly transition: Transition<void> }
+
+export interface Run extends Dependencies, Hold {
+  /** The record as the claim left it. */
+  readonly claimed: TaskRecord
+  readonly scope: Scope.Scope
+  readonly now: () => number
+  readonly outbox: Outbox
+  /** Waits until all that was sent or noted so far is stored. If it never will be, the run is about to stop. */
+  readonly stored: Effect.Effect<void>
+  readonly update: <A>(transition: Transition<A>) => Effect.Effect<A | undefined>
+  /** Waits until the record gives a value. One wait at a time. */
+  readonly watch: <A>(read: (record: TaskRecord) => A | null) => Effect.Effect<A>
+  /** An event's payload as JSON. Throws a `TaskFailure` if it is too large. */
+  readonly encode: (payload: object) => string
+  /** Takes the event at once, so call it inside an Effect. */
+  readonly send: (type: string, payload: string) => Effect.Effect<void>
+  /** Ends the run, whatever the handler catches. The caller waits to be interrupted. */
+  readonly stop: (why: Stop) => Effect.Effect<never>
+  readonly stopped: Effect.Effect<Stop>
+  /** Whether the handler is over, or is being interrupted from outside. */
+  leaving: boolean
+}
+
+/** How long to wait for a handler's finalizers, and at a shutdown for the backend. */
+export const patience = 2000
+
+/** More than the envelope adds to a payload. */
+const envelopeBytes = 200
+
+export const makeRun = (
+  dependencies: Dependencies,
+  hold: Hold,
+  claimed: TaskRecord
+): Effect.Effect<Run, never, Scope.Scope> =>
+  Effect.gen(function*() {
+    const { log, registry, settings: { limits }, tasks } = dependencies
+    const { position, taskId, writer } = hold
+    const clock = yield* Clock.clockWith(Effect.succeed)
+    const stopped = yield* Deferred.make<Stop>()
+    const stop = (why: Stop) => Effect.asVoid(Deferred.succeed(stopped, why))
+    // A backend that throws has a bug which waiting would not mend.
+    const orStop = Effect.catchAllDefect((error) => stop({ _tag: "Fail", error }))
+
+    const changed = Effect.unsafeMakeLatch(true)
+    let onRecord: ((record: TaskRecord) => void) | undefined
+    yield* registry.watch(taskId, () => changed.unsafeOpen())
+    yield* Effect.forkScoped(orStop(Effect.gen(function*() {
+      while (true) {
+        yield* changed.await
+        changed.unsafeClose()
+        const record = yield* persist(registry.get(taskId))
+        if (record?.writer !== writer) return yield* stop({ _tag: "TakenAway" })
+        onRecord?.(record)
+      }
+    })))
+
+    /** Once the log has refused this writer, a flush must not let a handler believe that its step is stored. */
+    let refused = false
+    const outbox = yield* makeOutbox((batch) =>
+      persist(Effect.suspend(() => log.append({ taskId, writer, floor: position.last, ...batch }))).pipe(
+        Effect.flatMap((last) => {
+          refused ||= last === undefined
+          position.last = Math.max(position.last, last ?? 0)
+          return refused ? stop({ _tag: "TakenAway" }) : metrics.stored(batch.drafts.length)
+        }),
+        Effect.tapDefect(() => Effect.sync(() => refused = true)),
+        orStop
+      ))
+    yield* Effect.addFinalizer(() => waitAtMost(1000)(outbox.flush))
+
+    // Formatting a date costs more than the rest of an event, and a burst shares its millisecond.
+    let stamp = { millis: NaN, text: "" }
+
+    return {
+      ...dependencies,
+      ...hold,
+      claimed,
+      scope: yield* Effect.scope,
+      now: () => clock.unsafeCurrentTimeMillis(),
+      outbox,
+      stored: Effect.flatMap(outbox.flush, () => refused ? Effect.interruptible(Effect.never) : Effect.void),
+      update: (transition) => persist(tasks.update(taskId, transition, position)),
+      watch: <A>(read: (record: TaskRecord) => A | null) =>
+        Effect.async<A>((resume) => {
+          onRecord = (record) => {
+            const value = read(record)
+            if (value !== null) resume(Effect.succeed(value))
+          }
+          changed.unsafeOpen()
+        }),
+      encode: (payload) => {
+        const text = JSON.stringify(payload)
+        const room = limits.eventBytes - envelopeBytes
+        if (text.length * 3 <= room || Buffer.byteLength(text) <= room) return text
+        const message = `The task made an event of more than ${limits.eventBytes} bytes.`
+        throw new TaskFailure({ code: "EVENT_TOO_LARGE", message })
+      },
+      send: (type, payload) => {
+        const millis = clock.unsafeCurrentTimeMillis()
+        if (millis !== stamp.millis) stamp = { millis, text: new Date(millis).toISOString() }
+        return outbox.offer(draft(type, taskId, stamp.text, payload))
+      },
+      stop: (why) => Effect.zipRight(stop(why), Effect.interruptible(Effect.never)),
+      stopped: Deferred.await(stopped),
+      leaving: false
+    }
+  })

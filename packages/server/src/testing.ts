@@ -1,0 +1,1 @@
+export * as TestTask from "./testing/TestTask.js"
