@@ -6,7 +6,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
-import { createServer, IncomingMessage } from "node:http"
+import { createServer, IncomingMessage, type ServerResponse } from "node:http"
 import type { AddressInfo } from "node:net"
 import type { Authenticator } from "./Authenticator.js"
 import { Refusal, toResponse } from "./internal/refusal.js"
@@ -41,14 +41,27 @@ class Request extends IncomingMessage {
   }
 }
 
+/** Only a POST's body is read. Node would wait for the end of any other, however long that takes. */
+const closeAfterUnreadBody = ({ headers, method }: IncomingMessage, response: ServerResponse): void => {
+  const hasBody = Number(headers["content-length"]) > 0 || headers["transfer-encoding"] !== undefined
+  if (hasBody && method !== "POST") response.shouldKeepAlive = false
+}
+
 /** Listens until the scope closes, then shuts down gracefully. */
 export const make = <T extends Task.Task<unknown> = never>(
   options: Options<T>
 ): Effect.Effect<NodeTaskServer["Type"], ServeError, Authenticator | Task.Services<T> | Scope.Scope> =>
   Effect.gen(function*() {
     const tasks = yield* TaskServer.make(options)
-    // The keep-alive outlasts the 60 s of common proxies, which would otherwise reuse a socket just as we close it.
-    const node = createServer({ IncomingMessage: Request, keepAliveTimeout: 65_000 })
+    const node = createServer({
+      IncomingMessage: Request,
+      // This outlasts the 60 s of common proxies, which would otherwise reuse a socket just as we close it.
+      keepAliveTimeout: 65_000,
+      // The routes judge a body by its pace, not its duration. Node would take this 0 for the headers too.
+      requestTimeout: 0,
+      headersTimeout: 60_000
+    })
+    node.on("request", closeAfterUnreadBody)
     node.on("upgrade", (_, socket) => adopt(socket))
     const listen = { host: options.host ?? "127.0.0.1", port: options.port ?? 8000, backlog: 4096 }
     const server = yield* NodeHttpServer.make(() => node, listen)

@@ -13,7 +13,7 @@ import { AuthenticationError, type Authenticator, type Principal } from "../Auth
 import { type Credit, serveSubscription, type Wire } from "./muxSubscription.js"
 import type { Dependencies, Handled } from "./observe.js"
 import { waitAtMost } from "./realTime.js"
-import { catchRefusal, type Failure, invalid, Refusal, tooMany } from "./refusal.js"
+import { catchRefusal, type Failure, invalid, Refusal, timedOut, tooMany } from "./refusal.js"
 import { type Peer, toFrames, type Upgrade } from "./webSocket.js"
 
 interface MuxDependencies extends Dependencies {
@@ -23,12 +23,16 @@ interface MuxDependencies extends Dependencies {
 /** A client checks in every 25 s. */
 const silenceMillis = 60_000
 
+/**
+ * A hidden page checks in only when a whole frame has come, and a proxy can hide how far a large one has got. So the
+ * silence is counted from when such a frame would have arrived on a slow network.
+ */
+const largeFrame = { bytes: 64 * 1024, bytesPerMilli: 10, longestMillis: 3_600_000 }
+
 const decodeAuth = Schema.decodeUnknownOption(Schema.parseJson(Mux.Auth))
 const decodeFrame = Schema.decodeUnknownOption(Schema.parseJson(Mux.ClientFrame))
 
 const healthCheck = JSON.stringify({ type: "health.check" } satisfies Mux.ServerFrame)
-
-const timedOut = (message: string): Refusal => new Refusal({ status: 408, code: "TIMEOUT", message })
 
 const handshake = ({ authenticate, settings }: MuxDependencies, peer: Peer) =>
   Effect.gen(function*() {
@@ -68,13 +72,23 @@ const serve = (
     const credits = new Map<number, Credit>()
     // One frame at a time goes to the socket, so a peer that does not read holds up its own subscriptions only.
     const turn = Effect.unsafeMakeSemaphore(1)
+    const clock = yield* Effect.clock
+    let heardAt = clock.unsafeCurrentTimeMillis()
+    let arrivesAt = heardAt
+    const sendFrame = (frame: Buffer): Effect.Effect<void> => {
+      if (frame.length >= largeFrame.bytes) {
+        const now = clock.unsafeCurrentTimeMillis()
+        const millis = Math.max(0, arrivesAt - now) + frame.length / largeFrame.bytesPerMilli
+        arrivesAt = now + Math.min(millis, largeFrame.longestMillis)
+      }
+      return peer.send(frame)
+    }
     const wire: Wire = {
-      send: (text) => turn.withPermits(1)(Effect.suspend(() => peer.send(toFrames([text])))),
+      send: (text) => turn.withPermits(1)(Effect.suspend(() => sendFrame(toFrames([text])))),
       maxEventBytes: auth.maxEventBytes ?? Infinity
     }
     const connectionId = randomUUID()
     const dismissed = Effect.unsafeMakeLatch()
-    let heardAt = yield* Clock.currentTimeMillis
     let dismissal: Failure | undefined
     const dismiss = (why: Failure) => {
       dismissal = why
@@ -86,7 +100,9 @@ const serve = (
         ? peer.close(1001, "SERVER_SHUTDOWN")
         : dismiss(new AuthenticationError({ reason: "Expired" }))
     connection.heartbeat = (now) =>
-      now - heardAt > silenceMillis ? dismiss(timedOut("No health check came in time.")) : peer.sendIfIdle(healthCheck)
+      now - Math.max(heardAt, arrivesAt) > silenceMillis
+        ? dismiss(timedOut("No health check came in time."))
+        : peer.sendIfIdle(healthCheck)
     yield* Effect.annotateLogs(Effect.logDebug("Multiplexed socket opened"), { connectionId, client: auth.client })
     yield* wire.send(JSON.stringify({ type: "connection.ok", connectionId } satisfies Mux.ServerFrame))
 
@@ -114,7 +130,7 @@ const serve = (
 
     const listen = Effect.forever(Effect.gen(function*() {
       const frame = decodeFrame(yield* peer.receive)
-      heardAt = yield* Clock.currentTimeMillis
+      heardAt = clock.unsafeCurrentTimeMillis()
       yield* Option.isSome(frame) ? handle(frame.value) : invalid("This is no frame of the multiplexed socket.")
     }))
     return yield* listen.pipe(

@@ -37,43 +37,70 @@ const pump = (
       return batch.hasMore ? Effect.zipRight(nextTurn, pump(pull, send)) : pump(pull, send)
     }))
 
-const query = ({ url }: HttpServerRequest): URLSearchParams => new URLSearchParams(/\?(.*)/.exec(url)?.[1])
+/** A parameter of the request's query. */
+const parameter = (name: string): Effect.Effect<string | undefined, Refusal, HttpServerRequest> =>
+  Effect.flatMap(HttpServerRequest, ({ url }) => {
+    const [value, ...others] = new URLSearchParams(/\?(.*)/.exec(url)?.[1]).getAll(name)
+    return others.every((other) => other === value) ? Effect.succeed(value) : unprocessable(`${name} is given twice.`)
+  })
 
-const integer = (text: string | null, name: string, least: number, most: number, fallback: number) =>
-  Effect.suspend((): Effect.Effect<number, Refusal> => {
-    if (text === null) return Effect.succeed(fallback)
+const integer = (name: string, least: number, most: number, fallback: number) =>
+  Effect.flatMap(parameter(name), (text): Effect.Effect<number, Refusal> => {
+    if (text === undefined) return Effect.succeed(fallback)
     return /^\d+$/.test(text) && Number(text) >= least && Number(text) <= most
       ? Effect.succeed(Number(text))
       : unprocessable(`${name} must be a whole number from ${least} to ${most}.`)
   })
 
-export const poll = ({ connections, follow }: Dependencies, principal: Principal, taskId: string): Handled =>
-  Effect.gen(function*() {
-    const params = query(yield* HttpServerRequest)
-    const wait = yield* integer(params.get("waitTimeoutMs"), "waitTimeoutMs", 0, 60_000, 25_000)
-    const maxEvents = yield* integer(params.get("maxEvents"), "maxEvents", 1, 500, 100)
-    const cursor = params.get("afterEventId") || null
-    const connection = yield* connections.admit(principal, "poll")
-    const pull = yield* follow(principal, taskId, cursor, { firstPage: maxEvents })
+const pageOf = (taskId: string, events: ReadonlyArray<string>, rest: object): HttpServerResponse.HttpServerResponse =>
+  HttpServerResponse.uint8Array(
+    Buffer.from(`{"taskId":"${taskId}","events":[${events.join(",")}],${JSON.stringify(rest).slice(1)}`),
+    { contentType: "application/json", headers: { "cache-control": "no-store" } }
+  )
 
-    let batch = yield* pull
-    if (batch.events.length === 0 && !batch.finished && wait > 0) {
-      const dismissed = Effect.unsafeMakeLatch()
-      connection.dismiss = () => dismissed.unsafeOpen()
-      batch = yield* Effect.raceFirst(pull, Effect.as(Effect.timeoutOption(dismissed.await, wait), batch))
+/** Notes a key, and tells whether it was noted within the last minute. */
+const makeRepeatCheck = (): (key: string, now: number) => boolean => {
+  const noted = new Map<string, number>()
+  return (key, now) => {
+    for (const [oldest, at] of noted) {
+      if (now - at < 60_000 && noted.size <= 10_000) break
+      noted.delete(oldest)
     }
-    const events = batch.events.slice(0, maxEvents)
-    const rest = JSON.stringify({
-      nextAfterEventId: events.length > 0 ? String(batch.after + events.length) : cursor,
-      hasMore: batch.hasMore || events.length < batch.events.length,
-      finished: batch.finished && events.length === 0 ? true : undefined
+    if (noted.delete(key)) return true
+    noted.set(key, now)
+    return false
+  }
+}
+
+export const makePoll = ({ connections, follow }: Dependencies): (principal: Principal, taskId: string) => Handled => {
+  const isRepeat = makeRepeatCheck()
+  return (principal, taskId) =>
+    Effect.gen(function*() {
+      const wait = yield* integer("waitTimeoutMs", 0, 60_000, 25_000)
+      const maxEvents = yield* integer("maxEvents", 1, 500, 100)
+      const cursor = (yield* parameter("afterEventId")) || null
+      const connection = yield* connections.admit(principal, "poll")
+      const pull = yield* follow(principal, taskId, cursor, { firstPage: maxEvents })
+
+      let batch = yield* pull
+      if (batch.events.length === 0 && !batch.finished && wait > 0) {
+        const dismissed = Effect.unsafeMakeLatch()
+        connection.dismiss = () => dismissed.unsafeOpen()
+        batch = yield* Effect.raceFirst(pull, Effect.as(Effect.timeoutOption(dismissed.await, wait), batch))
+      }
+      if (batch.finished && batch.events.length === 0) {
+        // The Android SDK ignores `finished`, and polls until it gets a terminal event. The protocol allows a repeat.
+        const insists = wait > 0 && isRepeat(`${taskId} ${principal.owner}`, yield* Clock.currentTimeMillis)
+        const again = insists ? (yield* yield* follow(principal, taskId, String(batch.after - 1))).events : []
+        return pageOf(taskId, again, { nextAfterEventId: cursor, hasMore: false, finished: true })
+      }
+      const events = batch.events.slice(0, maxEvents)
+      return pageOf(taskId, events, {
+        nextAfterEventId: events.length > 0 ? String(batch.after + events.length) : cursor,
+        hasMore: batch.hasMore || events.length < batch.events.length
+      })
     })
-    const page = Buffer.from(`{"taskId":"${taskId}","events":[${events.join(",")}],${rest.slice(1)}`)
-    return HttpServerResponse.uint8Array(page, {
-      contentType: "application/json",
-      headers: { "cache-control": "no-store" }
-    })
-  })
+}
 
 const sseEvents = encodeOnce(({ after, events }) =>
   Buffer.from(events.map((event, index) => `id: ${after + index + 1}\ndata: ${event}\n\n`).join("")))
@@ -89,7 +116,7 @@ export const sse = ({ connections, follow }: Dependencies, principal: Principal,
     const request = yield* HttpServerRequest
     const connection = yield* connections.admit(principal, "sse")
     // A browser's EventSource cannot set the header on its first request.
-    const cursor = request.headers["last-event-id"] || query(request).get("afterEventId")
+    const cursor = request.headers["last-event-id"] || (yield* parameter("afterEventId"))
     const response = NodeHttpServerRequest.toServerResponse(request)
     const pull = yield* follow(principal, taskId, cursor, { shortcut: (batch) => tryWrite(response, sseEvents(batch)) })
 
@@ -134,6 +161,11 @@ export const ws = ({ connections, follow, settings }: Dependencies, upgrade: Upg
         const control = (type: string, more?: object): string => JSON.stringify({ type, taskId, live: true, ...more })
         yield* peer.send(toFrames([control("SUBSCRIPTION_CONFIRMED", { replayStartedAfterEventId: lastEventId })]))
         connection.heartbeat = () => peer.sendIfIdle(control("HEARTBEAT"))
+        // Further messages have no meaning, but one that asks for another task must not be left waiting.
+        peer.listen((text) => {
+          const other = Option.exists(decodeSubscribe(text), (frame) => frame.taskId !== taskId)
+          if (other) peer.close(1008, "ONE_TASK_PER_SOCKET")
+        })
         const past = yield* pump(pull, (batch) => peer.send(wsEvents(batch)))
         if (past) yield* peer.send(toFrames([control("HEARTBEAT", { live: false, finished: true })]))
       })))

@@ -1,19 +1,55 @@
 /** Which web pages may call. Browsers do not apply CORS to WebSockets and plain forms, so we do the refusing. */
 import type * as Headers from "@effect/platform/Headers"
+import type { IncomingMessage } from "node:http"
+import { Refusal } from "./refusal.js"
 
-/** A request with no `Origin` does not come from another site's page. */
-export const isAllowed = (allowed: ReadonlySet<string>, { host, origin }: Headers.Headers): boolean =>
-  origin === undefined || allowed.has(origin) || allowed.has("*") ||
+const isListed = (allowed: ReadonlySet<string>, origin: string): boolean => allowed.has(origin) || allowed.has("*")
+
+const hasOwnHost = ({ headers: { host, origin } }: IncomingMessage): boolean =>
   origin === `http://${host}` || origin === `https://${host}`
 
-/** The CORS headers for a request that {@link isAllowed}. Only an origin listed by name may send cookies. */
-export const corsHeaders = (allowed: ReadonlySet<string>, { origin }: Headers.Headers): Record<string, string> =>
-  origin === undefined ? { vary: "Origin" } : {
+/** What the proxy nearest to the browser wrote. */
+const firstOf = (header: string | Array<string> | undefined): string | undefined => header?.toString().split(",")[0]
+
+/**
+ * Whether the page has the origin that it called, though a proxy has taken the port from `Host`, as nginx's `$host`
+ * does. A page cannot forge the headers that are read here: that takes a preflight, which its own origin never needs.
+ */
+const isOwnBehindProxy = ({ headers, method, socket }: IncomingMessage, origin: string): boolean => {
+  if (method === "OPTIONS") return false
+  // Browsers say this only in secure contexts, and Chromium not for a WebSocket.
+  const site = headers["sec-fetch-site"]
+  if (site !== undefined) return site === "same-origin"
+  const [, hostname, port] = /^https?:\/\/(.+):(\d+)$/.exec(origin) ?? []
+  if (hostname === undefined || hostname !== headers.host) return false
+  const called = firstOf(headers["x-forwarded-port"]) ?? firstOf(headers["x-forwarded-host"])?.match(/:(\d+)$/)?.[1]
+  // If nothing names the port, the host's name must do. On 80 and 443 no proxy is needed to explain its absence.
+  return called === undefined ? socket.localPort !== 80 && socket.localPort !== 443 : called === port
+}
+
+/** A request with no `Origin` does not come from another site's page. */
+export const isAllowed = (allowed: ReadonlySet<string>, request: IncomingMessage): boolean => {
+  const { origin } = request.headers
+  return origin === undefined || isListed(allowed, origin) || hasOwnHost(request) || isOwnBehindProxy(request, origin)
+}
+
+export const originNotAllowed = ({ headers: { host, origin } }: IncomingMessage): Refusal =>
+  new Refusal({
+    status: 403,
+    code: "ORIGIN_NOT_ALLOWED",
+    message: `A page of ${origin} may not call ${host}. Add this origin to the server's origins.`
+  })
+
+/** A page that only seems to be our own gets none. Only an origin listed by name may send cookies. */
+export const corsHeaders = (allowed: ReadonlySet<string>, request: IncomingMessage): Record<string, string> => {
+  const { origin } = request.headers
+  return origin === undefined || !(isListed(allowed, origin) || hasOwnHost(request)) ? { vary: "Origin" } : {
     vary: "Origin",
     "access-control-allow-origin": origin,
     "access-control-expose-headers": "Retry-After",
     ...allowed.has(origin) ? { "access-control-allow-credentials": "true" } : {}
   }
+}
 
 /** An allowed origin may send any header, since clients add their own API keys and tracing. */
 export const preflightHeaders = (headers: Headers.Headers): Record<string, string> => ({

@@ -23,19 +23,26 @@ export class Refusal extends Data.TaggedError("Refusal")<{
 const refusal = (status: number, code: string) => (message: string): Refusal => new Refusal({ status, code, message })
 
 export const invalid = refusal(400, "INVALID_REQUEST")
+export const timedOut = refusal(408, "TIMEOUT")
 export const conflict = refusal(409, "IDEMPOTENCY_CONFLICT")
 export const historyGone = refusal(410, "HISTORY_GONE")
 export const tooLarge = refusal(413, "PAYLOAD_TOO_LARGE")
+export const unsupported = refusal(415, "UNSUPPORTED_MEDIA_TYPE")
 export const unprocessable = refusal(422, "REQUEST_VALIDATION_ERROR")
 export const tooMany = refusal(429, "TOO_MANY_REQUESTS")
 export const unavailable = refusal(503, "SERVICE_UNAVAILABLE")
+export const badUpload = (status: number, message: string): Refusal =>
+  refusal(status, "UPLOAD_VALIDATION_ERROR")(message)
 export const notFound = (): Refusal => refusal(404, "TASK_NOT_FOUND")("There is no such task.")
 export const shuttingDown = (): Refusal => unavailable("The server is shutting down. Try again.")
 
 export type Failure = Refusal | BackendError | AuthenticationError
 
+/** An authenticator or a policy can fail with anything, even with a value that throws when it is read. */
+const readable = Option.liftThrowable((error: Failure) => typeof error._tag === "string" ? error : undefined)
+
 const explain = (cause: Cause.Cause<Failure>): Effect.Effect<Refusal> => {
-  const error = Option.getOrUndefined(Cause.failureOption(cause))
+  const error = Option.getOrUndefined(Option.flatMap(Cause.failureOption(cause), readable))
   switch (error?._tag) {
     case "Refusal":
       return Effect.succeed(error)
@@ -68,7 +75,7 @@ export const catchRefusal =
 const discardBody = (source: IncomingMessage): Effect.Effect<void> =>
   Effect.async<void>((resume) => {
     if (source.complete || source.destroyed) return resume(Effect.void)
-    source.once("close", () => resume(Effect.void)).resume()
+    source.once("close", () => resume(Effect.void))
   }).pipe(waitAtMost(30_000), Effect.map((ended) => void (ended || source.destroy())))
 
 export const toResponse = (
@@ -83,16 +90,19 @@ export const toResponse = (
       : status === 429 || status === 503
       ? { "retry-after": "1" }
       : {}
-    // A socket that offered an upgrade is closed after this answer, so the peer must not pool it.
-    const connection = source.headers.upgrade?.toLowerCase() === "websocket" ? { connection: "close" } : {}
+    // A socket that stalled or offered an upgrade is closed after this answer, so the peer must not pool it.
+    const closes = status === 408 || source.headers.upgrade?.toLowerCase() === "websocket"
+    const connection = closes ? { connection: "close" } : {}
     const options = {
       status,
       headers: { ...headers, ...connection },
       contentType: "application/json",
       contentLength: body.length
     }
+    // A body that was read in part is paused, and would block the next request on its connection.
+    source.resume()
     // The whole answer leaves at once, but the response ends only when the request has.
-    return source.method === "POST" && !source.complete
+    return source.method === "POST" && !source.complete && status !== 408
       ? HttpServerResponse.stream(Stream.concat(Stream.make(body), Stream.execute(discardBody(source))), options)
       : HttpServerResponse.uint8Array(body, options)
   })

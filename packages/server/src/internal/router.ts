@@ -1,17 +1,22 @@
 /** The routes, each behind the same origin check, authentication and error format. */
 import { Wire } from "@effect-taskbridge/protocol"
+import * as NodeHttpServerRequest from "@effect/platform-node/NodeHttpServerRequest"
 import * as HttpRouter from "@effect/platform/HttpRouter"
 import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
 import * as Effect from "effect/Effect"
 import * as Redacted from "effect/Redacted"
+import type * as Scope from "effect/Scope"
 import type { Authenticator, Principal } from "../Authenticator.js"
 import { decode, readJson, readStart } from "./body.js"
 import type { Commands } from "./commands.js"
+import { withSafeLoggers } from "./logging.js"
 import { mux } from "./mux.js"
 import * as observe from "./observe.js"
-import { corsHeaders, isAllowed, preflightHeaders } from "./origins.js"
-import { catchRefusal, type Failure, Refusal, toResponse } from "./refusal.js"
+import { corsHeaders, isAllowed, originNotAllowed, preflightHeaders } from "./origins.js"
+import type { Incoming } from "./receive.js"
+import { catchRefusal, type Failure, toResponse } from "./refusal.js"
+import { makeUploadRoom } from "./uploadRoom.js"
 import { guardSocket, makeUpgrade } from "./webSocket.js"
 
 interface Dependencies extends observe.Dependencies {
@@ -24,18 +29,20 @@ type Response = HttpServerResponse.HttpServerResponse
 
 const json = (status: number, body: unknown): Response => HttpServerResponse.unsafeJson(body, { status })
 
+const source = Effect.map(HttpServerRequest, NodeHttpServerRequest.toIncomingMessage)
+
 export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter => {
   const { authenticate, commands, ready, settings: { limits, origins, paths, probes } } = dependencies
   const upgrade = makeUpgrade(limits.frameBytes)
+  const room = makeUploadRoom(limits.uploadBytes)
+  const poll = observe.makePoll(dependencies)
 
   /** A route that anyone at an allowed origin can reach. */
   const open = <R>(handler: Effect.Effect<Response, Failure, R>) =>
-    Effect.flatMap(Effect.zipRight(guardSocket, HttpServerRequest), ({ headers }) =>
-      isAllowed(origins, headers)
-        ? Effect.map(catchRefusal(toResponse)(handler), HttpServerResponse.setHeaders(corsHeaders(origins, headers)))
-        : catchRefusal(toResponse)(
-          new Refusal({ status: 403, code: "ORIGIN_NOT_ALLOWED", message: "Add this origin to the server's origins." })
-        ))
+    withSafeLoggers(Effect.flatMap(Effect.zipRight(guardSocket, source), (request) =>
+      isAllowed(origins, request)
+        ? Effect.map(catchRefusal(toResponse)(handler), HttpServerResponse.setHeaders(corsHeaders(origins, request)))
+        : catchRefusal(toResponse)(originNotAllowed(request))))
 
   const authenticated = (handler: (principal: Principal, taskId: string) => observe.Handled) =>
     open(Effect.gen(function*() {
@@ -45,22 +52,31 @@ export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter =>
       return yield* handler(principal, (yield* HttpRouter.params).taskId ?? "")
     }))
 
-  const start = authenticated((principal) =>
+  /** A route with a body, which keeps its room on the node until the command is done with it. */
+  const command = (
+    handler: (body: Incoming, principal: Principal, taskId: string) => Effect.Effect<Response, Failure, Scope.Scope>
+  ) =>
+    authenticated((principal, taskId) =>
+      Effect.scoped(Effect.flatMap(source, (request) =>
+        handler({ request, owner: principal.owner, room }, principal, taskId))))
+
+  const start = command((incoming, principal) =>
     Effect.gen(function*() {
-      const { body, uploads } = yield* readStart(limits)
+      const { body, uploads } = yield* readStart(incoming, limits)
       const answer = yield* commands.start(principal, yield* decode(Wire.StartRequest, body), uploads)
       return json(answer.deduplicated ? 200 : 201, answer)
     }))
 
-  const act = authenticated((principal, taskId) =>
+  const act = command((incoming, principal, taskId) =>
     Effect.gen(function*() {
-      const answer = yield* commands.act(principal, taskId, yield* decode(Wire.ActionRequest, yield* readJson(limits)))
+      const request = yield* decode(Wire.ActionRequest, yield* readJson(incoming, limits))
+      const answer = yield* commands.act(principal, taskId, request)
       return json(answer.status === "DEDUPLICATED" ? 200 : 202, answer)
     }))
 
-  const cancel = authenticated((principal, taskId) =>
+  const cancel = command((incoming, principal, taskId) =>
     Effect.gen(function*() {
-      const request = yield* decode(Wire.CancelRequest, (yield* readJson(limits)) ?? {})
+      const request = yield* decode(Wire.CancelRequest, (yield* readJson(incoming, limits)) ?? {})
       return json(202, yield* commands.cancel(principal, taskId, request))
     }))
 
@@ -71,7 +87,7 @@ export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter =>
     ["POST", paths.start, start],
     ["POST", paths.act, act],
     ["POST", paths.cancel, cancel],
-    ["GET", paths.poll, authenticated((principal, taskId) => observe.poll(dependencies, principal, taskId))],
+    ["GET", paths.poll, authenticated(poll)],
     ["GET", paths.sse, authenticated((principal, taskId) => observe.sse(dependencies, principal, taskId))],
     ["GET", paths.ws, authenticated((principal) => observe.ws(dependencies, upgrade, principal))],
     ["GET", paths.mux, open(mux(dependencies, upgrade))]

@@ -16,6 +16,8 @@ import { catchRefusal, type Failure, invalid, type Refusal } from "./refusal.js"
 export interface Peer {
   /** The next message. The socket is not read while messages are waiting. For one fiber at a time. */
   readonly receive: Effect.Effect<string>
+  /** Hands over every further message at once, in place of `receive`. */
+  readonly listen: (listener: (text: string) => void) => void
   /** Sends what {@link toFrames} made, and waits until the peer has room for more. */
   readonly send: (frames: Buffer) => Effect.Effect<void>
   /** Sends at once, or gives false if the peer is behind. */
@@ -86,6 +88,7 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
       const inbox: Array<string> = []
       const arrived = Effect.unsafeMakeLatch()
       const closed = Effect.unsafeMakeLatch()
+      let listener: ((text: string) => void) | undefined
       let deadline: NodeJS.Timeout | undefined
       const terminateSoon = (): void => void (deadline ??= setTimeout(() => ws.terminate(), closeWait).unref())
       ws.on("error", terminateSoon)
@@ -93,6 +96,7 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
       ws.on("ping", (data) => !socket.writableNeedDrain && ws.pong(data))
       ws.on("message", (data) => {
         if (ws.readyState !== ws.OPEN) return
+        if (listener !== undefined) return listener(String(data))
         if (inbox.push(String(data)) >= 16) ws.pause()
         arrived.unsafeOpen()
       })
@@ -113,6 +117,11 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
       const trySend = (frames: Buffer): boolean => ws.readyState === ws.OPEN && tryWrite(socket, frames)
       const peer: Peer = {
         receive,
+        listen: (given) => {
+          listener = given
+          for (const text of inbox.splice(0)) given(text)
+          ws.resume()
+        },
         send: (frames) => Effect.suspend(() => ws.readyState === ws.OPEN ? write(socket, frames) : Effect.interrupt),
         trySend,
         sendIfIdle: (text) => void trySend(toFrames([text])),

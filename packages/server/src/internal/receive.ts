@@ -1,0 +1,66 @@
+/** Takes a request's body from the network: within its size, as the node has room, and while its sender keeps up. */
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { IncomingMessage } from "node:http"
+import { Refusal, timedOut, unsupported } from "./refusal.js"
+import type { UploadRoom } from "./uploadRoom.js"
+
+/** A body that is about to be read for an owner. */
+export interface Incoming {
+  readonly request: IncomingMessage
+  readonly owner: string
+  readonly room: UploadRoom
+}
+
+/** The least that a sender must bring. The time in which it is made to wait does not count. */
+const pace = { bytes: 16 * 1024, seconds: 60 }
+
+/** The next `pace.bytes` or more, or else all that is left. The request is paused afterwards. */
+const nextBytes = (request: IncomingMessage): Effect.Effect<Buffer, Refusal> =>
+  Effect.async<Buffer>((resume) => {
+    if (request.readableEnded) return resume(Effect.succeed(Buffer.alloc(0)))
+    if (request.destroyed) return resume(Effect.interrupt)
+    const chunks: Array<Buffer> = []
+    let size = 0
+    const stop = (): void => void request.pause().off("data", collect).off("end", give).off("close", abandon)
+    const give = (): void => {
+      stop()
+      resume(Effect.succeed(chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks)))
+    }
+    const collect = (chunk: Buffer): void => {
+      chunks.push(chunk)
+      if ((size += chunk.length) >= pace.bytes) give()
+    }
+    const abandon = (): void => resume(Effect.interrupt)
+    request.on("data", collect).on("end", give).on("close", abandon).resume()
+    return Effect.sync(stop)
+  }).pipe(Effect.timeoutFail({
+    duration: pace.seconds * 1000,
+    onTimeout: () => timedOut(`The body stalled: less than ${pace.bytes} bytes came in ${pace.seconds} s.`)
+  }))
+
+/** Runs a step of a reader, which refuses by throwing. */
+export const refusing = <A>(step: () => A): Effect.Effect<A, Refusal> =>
+  Effect.catchAllDefect(Effect.sync(step), (error) => error instanceof Refusal ? error : Effect.die(error))
+
+/** Hands the body to `take`, which may throw a refusal. The body's room is held until the scope closes. */
+export const receive = (
+  { owner, request, room }: Incoming,
+  limit: { readonly bytes: number, readonly refusal: () => Refusal },
+  take: (bytes: Buffer) => void
+): Effect.Effect<void, Refusal, Scope.Scope> =>
+  Effect.gen(function*() {
+    const most = Number(request.headers["content-length"] ?? limit.bytes)
+    if (most > limit.bytes) return yield* limit.refusal()
+    if (/gzip|deflate|br|zstd|compress/i.test(request.headers["content-encoding"] ?? "")) {
+      return yield* unsupported("This server reads no compressed body. Send it without a Content-Encoding.")
+    }
+    if (request.readableEnded) return yield* Effect.dieMessage("A middleware has already read the request's body.")
+    const grow = yield* room.enter(owner, most)
+    for (let size = 0; !request.readableEnded;) {
+      const bytes = yield* nextBytes(request)
+      if ((size += bytes.length) > limit.bytes) return yield* limit.refusal()
+      yield* grow(size)
+      yield* refusing(() => take(bytes))
+    }
+  })
