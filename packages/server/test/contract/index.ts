@@ -1,5 +1,6 @@
-/** What a server promises on every backend. The memory Layers run it here, and the Redis Layers in packages/e2e. */
-import { describe } from "vitest"
+/** What a server promises on every backend. Memory runs it here, SQLite in packages/sql, Redis in packages/e2e. */
+import { BackendContract } from "@effect-taskbridge/server/testing"
+import { describe, it } from "vitest"
 import { serverOn } from "../support/server.js"
 import { access } from "./access.js"
 import { handlers } from "./handlers.js"
@@ -9,7 +10,11 @@ import { starting } from "./starting.js"
 import { stopping } from "./stopping.js"
 import { suspensions } from "./suspensions.js"
 
-export const contract = (backend) => {
+/** `promises` are the options of `BackendContract.checks`. */
+export const contract = (backend, promises = {}) => {
+  describe.concurrent("the backend", () => {
+    for (const { name, run } of BackendContract.checks(() => backend({}), promises)) it(name, run)
+  })
   const parts = { starting, handlers, observing, suspensions, access, limits, stopping }
   for (const [name, part] of Object.entries(parts)) describe.concurrent(name, () => part(serverOn(backend)))
 }

@@ -113,7 +113,10 @@ export const openDatabase = (settings: Settings): Effect.Effect<Database, Backen
     const [reader, writer] = [makeSql(executeBetween), makeSql(execute)]
     const command = (text: string): Query<unknown> => Effect.suspend(() => execute(text, []))
     const setWriting = (value: boolean): Effect.Effect<void> =>
-      Effect.suspend(() => (writing = value) ? written.close : written.open)
+      Effect.suspend(() => {
+        writing = value
+        return value ? written.close : written.open
+      })
 
     const transact: Database["transact"] = (queries) =>
       oneWriter(Effect.suspend(() =>
