@@ -9,8 +9,9 @@ const scope = "@effect-taskbridge"
 const mayImport = {
   protocol: [],
   client: ["protocol"],
-  node: ["protocol", "client"],
-  browser: ["protocol", "client"],
+  io: [],
+  node: ["protocol", "client", "io"],
+  browser: ["protocol", "client", "io"],
   testing: ["protocol", "client"],
   server: ["protocol"],
   redis: ["protocol", "server"],

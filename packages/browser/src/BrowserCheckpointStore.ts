@@ -3,16 +3,12 @@
  * resumes, and so does a new tab after the old one has closed.
  */
 import { CheckpointStore, TaskBridgeError } from "@effect-taskbridge/client"
-import * as Clock from "effect/Clock"
+import { type StoreError, sweepMillis } from "@effect-taskbridge/io"
+import { browserStore, type StorageKind } from "@effect-taskbridge/io/browser"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
-import { indexedDbShelf } from "./internal/indexedDb.js"
-import { listen } from "./internal/page.js"
-import type { Place, Shelf } from "./internal/shelf.js"
-import { claimFor } from "./internal/slots.js"
-import { webStorageShelf } from "./internal/webStorage.js"
 
 /** How the entries are kept. */
 export interface Options {
@@ -24,53 +20,35 @@ export interface Options {
 
 type StoreLayer = Layer.Layer<CheckpointStore.CheckpointStore, TaskBridgeError.CheckpointError>
 
-const reasons: Readonly<Record<string, "Full" | "Forbidden">> = {
-  QuotaExceededError: "Full",
-  SecurityError: "Forbidden",
-  NotAllowedError: "Forbidden"
-}
+const attempt = <A>(run: () => Promise<A>): Effect.Effect<A, TaskBridgeError.CheckpointError> =>
+  Effect.tryPromise({
+    try: run,
+    catch: (error) => {
+      const { cause, message, reason } = error as StoreError
+      return new TaskBridgeError.CheckpointError({ reason, description: message, cause })
+    }
+  })
 
-const layer = (
-  kind: string,
-  makeShelf: (name: string) => Shelf,
-  { maxAge = "30 days", name = "taskbridge" }: Options = {}
-): StoreLayer =>
+const layer = (kind: StorageKind, { maxAge, name }: Options = {}): StoreLayer =>
   Layer.scoped(
     CheckpointStore.CheckpointStore,
     Effect.gen(function*() {
-      const attempt = <A>(run: (now: number) => A | Promise<A>) =>
-        Effect.flatMap(Clock.currentTimeMillis, (now) =>
-          Effect.tryPromise({
-            try: async () => run(now),
-            catch: (cause) =>
-              new TaskBridgeError.CheckpointError({
-                reason: reasons[(cause as Error).name] ?? "Unavailable",
-                description: `${kind} cannot keep checkpoints: ${(cause as Error).message || (cause as Error).name}`,
-                cause
-              })
-          }))
-
-      const shelf = yield* Effect.acquireRelease(
-        attempt(() => makeShelf(name)),
-        (shelf) => Effect.sync(() => shelf.close?.())
-      )
-      const expire = attempt(async (now) => {
-        const old = (await shelf.list()).filter(({ savedAt }) => now - savedAt > Duration.toMillis(maxAge))
-        await Promise.all(old.map(({ place }) => shelf.remove(place)))
+      const clock = yield* Effect.clock
+      const store = browserStore(kind, {
+        name,
+        maxAge: maxAge === undefined ? undefined : Duration.toMillis(maxAge),
+        now: () => clock.unsafeCurrentTimeMillis()
       })
-      yield* expire
-      yield* Effect.forkScoped(Effect.interruptible(Effect.forever(Effect.delay(Effect.ignore(expire), "1 day"))))
-
-      const claim = claimFor(`${kind}:${name}`)
-      const at = <A>(key: string, run: (place: Place, now: number) => Promise<A>) =>
-        attempt(async (now) => run([await claim(key, shelf.list), key], now))
+      yield* Effect.addFinalizer(() => Effect.sync(store.close))
+      const sweep = attempt(store.sweep)
+      yield* sweep
+      yield* Effect.forkScoped(Effect.interruptible(Effect.forever(Effect.delay(Effect.ignore(sweep), sweepMillis))))
       return {
-        load: (key) => Effect.map(at(key, shelf.get), Option.fromNullable),
-        save: (key, text) => at(key, (place, now) => shelf.put(place, text, now)),
-        clear: (key) => at(key, shelf.remove),
-        // On a phone, being hidden is often the last that a page hears.
+        load: (key) => Effect.map(attempt(() => store.load(key)), Option.fromNullable),
+        save: (key, text) => attempt(() => store.save(key, text)),
+        clear: (key) => attempt(() => store.clear(key)),
         hurry: Effect.async<void>((resume) => {
-          const stop = listen(["pagehide", "visibilitychange"], () => resume(Effect.sync(stop)))
+          const stop = store.onHurry(() => resume(Effect.sync(stop)))
           return Effect.sync(stop)
         })
       }
@@ -84,12 +62,10 @@ const layer = (
  * @example
  * BrowserTaskBridge.layer({ baseUrl: "/" }).pipe(Layer.provide(BrowserCheckpointStore.layerIndexedDb()))
  */
-export const layerIndexedDb = (options?: Options): StoreLayer => layer("IndexedDB", indexedDbShelf, options)
+export const layerIndexedDb = (options?: Options): StoreLayer => layer("IndexedDB", options)
 
 /** Keeps checkpoints in `localStorage`, where an origin has about 5 MB. */
-export const layerLocalStorage = (options?: Options): StoreLayer =>
-  layer("localStorage", (name) => webStorageShelf(localStorage, name), options)
+export const layerLocalStorage = (options?: Options): StoreLayer => layer("localStorage", options)
 
 /** Keeps checkpoints in `sessionStorage`: they survive a reload, and go with the tab. */
-export const layerSessionStorage = (options?: Options): StoreLayer =>
-  layer("sessionStorage", (name) => webStorageShelf(sessionStorage, name), options)
+export const layerSessionStorage = (options?: Options): StoreLayer => layer("sessionStorage", options)

@@ -1,11 +1,12 @@
 /** The page's network and lifecycle as services, and a retry gate on them. `BrowserTaskBridge.layer` has all three. */
 import { LifecycleMonitor, NetworkMonitor, type RecoveryRule, RetryGate } from "@effect-taskbridge/client"
+import { isOnline, isVisible, listen, networkEvents, visibilityEvents } from "@effect-taskbridge/io/browser"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Stream from "effect/Stream"
-import { isVisible, listen, page } from "./internal/page.js"
 import { orProvided } from "./internal/provided.js"
 
+// `BrowserStream` of `@effect/platform-browser` needs a `window`, which a worker lacks.
 const watch = (types: ReadonlyArray<string>, read: () => boolean): Stream.Stream<boolean> =>
   Stream.changes(Stream.asyncPush<boolean>((emit) =>
     Effect.acquireRelease(
@@ -20,16 +21,13 @@ const watch = (types: ReadonlyArray<string>, read: () => boolean): Stream.Stream
 /** Follows `navigator.onLine`. Where there is none, the network counts as present. */
 export const layerNetwork: Layer.Layer<NetworkMonitor.NetworkMonitor> = /* @__PURE__ */ Layer.sync(
   NetworkMonitor.NetworkMonitor,
-  // A page that was frozen or in the back-forward cache has missed the events of that time.
-  () => ({
-    online: watch(["online", "offline", "pageshow", "visibilitychange"], () => page.navigator?.onLine !== false)
-  })
+  () => ({ online: watch(networkEvents, isOnline) })
 )
 
 /** Follows `document.visibilityState`. A worker counts as visible. */
 export const layerLifecycle: Layer.Layer<LifecycleMonitor.LifecycleMonitor> = /* @__PURE__ */ Layer.sync(
   LifecycleMonitor.LifecycleMonitor,
-  () => ({ visible: watch(["visibilitychange", "pageshow"], isVisible) })
+  () => ({ visible: watch(visibilityEvents, isVisible) })
 )
 
 /**

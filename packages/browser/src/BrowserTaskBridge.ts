@@ -4,17 +4,16 @@ import {
   type RecoveryRule,
   TaskBridge,
   type TaskBridgeError,
+  type Transport,
   WebSocketConnector
 } from "@effect-taskbridge/client"
-import * as FetchHttpClient from "@effect/platform/FetchHttpClient"
+import { defaultHeldRequests, resolveUrl, shareHeldRequests } from "@effect-taskbridge/io/browser"
 import type { ConfigError } from "effect/ConfigError"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import * as Option from "effect/Option"
 import * as BrowserWebSocket from "./BrowserWebSocket.js"
 import { withDefaults } from "./internal/defaults.js"
-import { sharedHolds } from "./internal/heldRequests.js"
-import { page } from "./internal/page.js"
+import { layerFetch } from "./internal/fetchConnector.js"
 import { orProvided } from "./internal/provided.js"
 
 /** The client's options, and those that only a browser has. */
@@ -28,25 +27,10 @@ export interface Options extends TaskBridge.Options, BrowserWebSocket.Options, R
   readonly maxHeldRequests?: number | undefined
 }
 
-/** What cannot be resolved is left as it is, for the client to refuse. */
-const absolute = (baseUrl: string): string => {
-  try {
-    return /^\.{0,2}\//.test(baseUrl) ? new URL(baseUrl, page.document?.baseURI ?? page.location?.href).href : baseUrl
-  } catch {
-    return baseUrl
-  }
+const sharedHolds = (baseUrl: string, limit: number): Transport.HeldRequests => {
+  const take = Effect.promise(shareHeldRequests(baseUrl, limit))
+  return { acquire: Effect.map(Effect.acquireRelease(take, (release) => Effect.sync(() => release?.())), Boolean) }
 }
-
-// Without `no-store`, Chromium holds a request back while another tab is reading the answer to the same URL.
-const requestInit = ({ credentials }: Options): Layer.Layer<FetchHttpClient.RequestInit> =>
-  Layer.effect(
-    FetchHttpClient.RequestInit,
-    Effect.map(Effect.serviceOption(FetchHttpClient.RequestInit), (given): RequestInit => ({
-      cache: "no-store",
-      ...Option.getOrUndefined(given),
-      ...credentials && { credentials }
-    }))
-  )
 
 /**
  * A client on `fetch` and the browser's WebSocket, which waits while the page is offline. Checkpoints are kept in
@@ -57,8 +41,8 @@ const requestInit = ({ credentials }: Options): Layer.Layer<FetchHttpClient.Requ
  */
 export const layer = (options: Options): Layer.Layer<TaskBridge.TaskBridge, TaskBridgeError.InputError> =>
   Layer.suspend(() => {
-    const { maxHeldRequests = 4 } = options
-    const baseUrl = absolute(options.baseUrl)
+    const { maxHeldRequests = defaultHeldRequests } = options
+    const baseUrl = resolveUrl(options.baseUrl)
     return Layer.scoped(
       TaskBridge.TaskBridge,
       Effect.flatMap(
@@ -67,15 +51,7 @@ export const layer = (options: Options): Layer.Layer<TaskBridge.TaskBridge, Task
       )
     ).pipe(
       Layer.provide(TaskBridge.layer({ ...options, baseUrl, maxHeldRequests })),
-      Layer.provide(
-        orProvided(
-          HttpConnector.HttpConnector,
-          Layer.fresh(HttpConnector.layerHttpClient).pipe(Layer.provide([
-            requestInit(options),
-            Layer.fresh(FetchHttpClient.layer)
-          ]))
-        )
-      ),
+      Layer.provide(orProvided(HttpConnector.HttpConnector, layerFetch(options.credentials))),
       Layer.provide(orProvided(WebSocketConnector.WebSocketConnector, BrowserWebSocket.layer(options)))
     )
   })

@@ -1,8 +1,12 @@
 /** The browser's WebSocket, which can neither send headers nor pause. */
 import { type Caller, TaskBridgeError, WebSocketConnector } from "@effect-taskbridge/client"
+import { openSocket, type SocketRefused, wantsTicket } from "@effect-taskbridge/io/browser"
+import * as BrowserSocket from "@effect/platform-browser/BrowserSocket"
+import { WebSocketConstructor } from "@effect/platform/Socket"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
+import { orProvided } from "./internal/provided.js"
 
 /** What a ticket is wanted for. */
 export interface TicketRequest {
@@ -27,72 +31,39 @@ export interface Options {
   readonly credentials?: RequestCredentials | undefined
 }
 
-const refused = (description: string, more?: { readonly status?: number, readonly cause?: unknown }) =>
+const refused = (description: string, more: { readonly status?: number | undefined, readonly cause?: unknown }) =>
   new TaskBridgeError.TransportError({ reason: "Refused", description, ...more })
 
 const ticketFor = (
-  { authInBand, caller, headers: { authorization } }: WebSocketConnector.Request,
-  { credentials, ticket }: Options
+  request: WebSocketConnector.Request,
+  options: Options
 ): Effect.Effect<string | undefined, TaskBridgeError.TaskBridgeError> => {
-  if (authInBand) return Effect.succeed(undefined)
-  if (ticket === undefined) {
-    return authorization === undefined || credentials === "include"
-      ? Effect.succeed(undefined)
-      : refused("A browser's WebSocket cannot send the token: use mux, a ticket or cookies", { status: 401 })
-  }
-  return Effect.mapBoth(
-    Effect.suspend(() => ticket({ caller, authorization: authorization ? Redacted.make(authorization) : undefined })),
-    {
-      onSuccess: Redacted.value,
-      onFailure: (cause) =>
-        cause instanceof TaskBridgeError.AuthError ? cause : refused("No ticket for the WebSocket was had", { cause })
-    }
-  )
-}
-
-/** Gives the function that drops the socket. */
-const connect = (request: WebSocketConnector.Request, parameter: string, ticket: string | undefined): () => void => {
-  const url = new URL(request.url)
-  if (ticket !== undefined) url.searchParams.set(parameter, ticket)
-  const secrets = ticket ? [ticket, String(new URLSearchParams({ "": ticket })).slice(1)] : []
-  const socket = new WebSocket(url)
-  let opened = false
-  let served = request.authInBand
-  socket.binaryType = "arraybuffer"
-  socket.onopen = () => {
-    opened = true
-    request.onOpen({ send: (text) => socket.send(text) })
-  }
-  socket.onmessage = ({ data }: MessageEvent<string | ArrayBuffer>) => {
-    served = true
-    request.onFrame(typeof data === "string" ? data : new TextDecoder().decode(data))
-  }
-  socket.onclose = ({ code, reason }) =>
-    request.onClose(
-      // A socket that is turned away as unauthorised says nothing about the headers, which it never sent.
-      !opened || (code === 4401 && !served) ? { _tag: "Unexplained" } : {
-        _tag: "Closed",
-        code,
-        reason: secrets.reduce((text, secret) => text.replaceAll(secret, "<redacted>"), reason)
-      }
-    )
-  return () => {
-    socket.onopen = socket.onmessage = socket.onclose = null
-    socket.close(1000)
-  }
-}
-
-/** The connector that `BrowserTaskBridge.layer` uses, unless you provide one. */
-export const layer = (options: Options = {}): Layer.Layer<WebSocketConnector.WebSocketConnector> =>
-  Layer.succeed(WebSocketConnector.WebSocketConnector, {
-    open: (request) =>
-      Effect.flatMap(ticketFor(request, options), (ticket) =>
-        Effect.asVoid(Effect.acquireRelease(
-          Effect.try({
-            try: () => connect(request, options.ticketParameter ?? "ticket", ticket),
-            // Only the name is kept: the browser's message quotes the URL, and so the ticket.
-            catch: (error) => refused(`The browser allows no WebSocket here (${(error as Error).name})`)
-          }),
-          Effect.sync
-        )))
+  if (!wantsTicket(request, options)) return Effect.succeed(undefined)
+  const { caller, headers: { authorization } } = request
+  const wanted = { caller, authorization: authorization ? Redacted.make(authorization) : undefined }
+  return Effect.mapBoth(Effect.suspend(() => options.ticket!(wanted)), {
+    onSuccess: Redacted.value,
+    onFailure: (cause) =>
+      cause instanceof TaskBridgeError.AuthError ? cause : refused("No ticket for the WebSocket was had", { cause })
   })
+}
+
+/**
+ * The connector that `BrowserTaskBridge.layer` uses, unless you provide one. Its sockets come from the platform's
+ * `WebSocketConstructor`, if you provide that.
+ */
+export const layer = (options: Options = {}): Layer.Layer<WebSocketConnector.WebSocketConnector> =>
+  Layer.effect(
+    WebSocketConnector.WebSocketConnector,
+    Effect.map(WebSocketConstructor, (construct): WebSocketConnector.WebSocketConnector => ({
+      open: (request) =>
+        Effect.flatMap(ticketFor(request, options), (ticket) =>
+          Effect.asVoid(Effect.acquireRelease(
+            Effect.try({
+              try: () => openSocket(request, options, ticket, construct),
+              catch: (error) => refused((error as SocketRefused).message, { status: (error as SocketRefused).status })
+            }),
+            Effect.sync
+          )))
+    }))
+  ).pipe(Layer.provide(orProvided(WebSocketConstructor, BrowserSocket.layerWebSocketConstructor)))

@@ -1,5 +1,6 @@
 /** The client, ready for Node.js. */
 import { HttpConnector, TaskBridge, TaskBridgeError, WebSocketConnector } from "@effect-taskbridge/client"
+import { makeRouter } from "@effect-taskbridge/io/node"
 import type { ConfigError } from "effect/ConfigError"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -7,24 +8,29 @@ import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import { Agent } from "node:http"
 import { Agent as SecureAgent } from "node:https"
-import { makeHttp } from "./internal/http.js"
-import { makeWebSocket } from "./internal/webSocket.js"
+import { httpConnector, webSocketConnector } from "./internal/connectors.js"
 
-/** The client's options, and the one that only Node has. */
+/** The client's options, and those that only Node has. */
 export interface Options extends TaskBridge.Options {
-  /** For all requests and sockets: a proxy, or TLS settings such as a private certificate authority. */
+  /**
+   * For all requests and sockets: a proxy, or TLS settings such as a private certificate authority. Default:
+   * `http.globalAgent` or `https.globalAgent`.
+   */
   readonly agent?: Agent | undefined
+  /** Without an `agent`, go through `HTTPS_PROXY` or `HTTP_PROXY`, but for the hosts in `NO_PROXY`. Default: false. */
+  readonly useEnvProxy?: boolean | undefined
 }
 
 /** What was provided to the Layer comes before Node's own. */
-const platform = (given: Context.Context<never>, agent: Agent | undefined): Layer.Layer<TaskBridge.Platform> => {
-  const http = Context.getOption(given, HttpConnector.HttpConnector)
-  const sockets = Context.getOption(given, WebSocketConnector.WebSocketConnector)
-  return Layer.merge(
-    Layer.scoped(HttpConnector.HttpConnector, Effect.orElse(http, () => makeHttp(agent))),
-    Layer.succeed(WebSocketConnector.WebSocketConnector, Option.getOrElse(sockets, () => makeWebSocket(agent)))
-  )
-}
+const platform = (options: Options): Layer.Layer<TaskBridge.Platform> =>
+  Layer.scopedContext(Effect.gen(function*() {
+    const router = yield* Effect.acquireRelease(Effect.sync(() => makeRouter(options)), (_) => Effect.sync(_.close))
+    const http = yield* Effect.serviceOption(HttpConnector.HttpConnector)
+    const sockets = yield* Effect.serviceOption(WebSocketConnector.WebSocketConnector)
+    return Context.make(HttpConnector.HttpConnector, Option.getOrElse(http, () => httpConnector(router))).pipe(
+      Context.add(WebSocketConnector.WebSocketConnector, Option.getOrElse(sockets, () => webSocketConnector(router)))
+    )
+  }))
 
 /** Node's own agents serve one scheme. A proxy's agent serves both, and is of a class of its own. */
 const misfits = ({ agent, baseUrl }: Options): boolean =>
@@ -44,11 +50,7 @@ export const layer = (options: Options): Layer.Layer<TaskBridge.TaskBridge, Task
         description: "The agent is for another scheme than the base URL's: match http with http, and https with https."
       })
     )
-    : Layer.unwrapEffect(
-      Effect.contextWith((given: Context.Context<never>) =>
-        Layer.provide(TaskBridge.layer(options), platform(given, options.agent))
-      )
-    )
+    : Layer.provide(TaskBridge.layer(options), platform(options))
 
 /**
  * {@link layer}, with options from `Config`.

@@ -2,10 +2,14 @@ import { CheckpointStore } from "@effect-taskbridge/client"
 import { NodeCheckpointStore } from "@effect-taskbridge/node"
 import { describe, expect, it } from "@effect/vitest"
 import { Context, Effect, Layer, Option } from "effect"
-import { spawn } from "node:child_process"
+import { execFile, spawn } from "node:child_process"
 import { once } from "node:events"
 import { readdirSync, rmSync, utimesSync, writeFileSync } from "node:fs"
+import fs from "node:fs/promises"
+import { syncBuiltinESMExports } from "node:module"
 import { join } from "node:path"
+import { promisify } from "node:util"
+import { onTestFinished, vi } from "vitest"
 import { scratchFolder } from "./support/scratchFolder.js"
 
 const open = (folder, options) =>
@@ -35,7 +39,52 @@ const startWriter = (folder) =>
     (child) => Effect.promise(async () => child.kill("SIGKILL") && await once(child, "exit"))
   ).pipe(Effect.tap((child) => Effect.promise(() => once(child.stdout, "data"))))
 
+const crowd = `
+  import { CheckpointStore } from "@effect-taskbridge/client"
+  import { NodeCheckpointStore } from "@effect-taskbridge/node"
+  import * as Effect from "effect/Effect"
+  Effect.gen(function*() {
+    const store = yield* CheckpointStore.CheckpointStore
+    const all = (use) => Effect.all(Array.from({ length: 1500 }, (_, i) => use(String(i))), { concurrency: 1500 })
+    yield* all((key) => store.save(key, key))
+    console.log((yield* all(store.load)).filter(({ value }, i) => value === String(i)).length)
+  }).pipe(Effect.provide(NodeCheckpointStore.layerFileSystem(process.argv[1])), Effect.runPromise)`
+
+/** Makes a function of `fs` fail as on Windows while a virus scanner holds the file. */
+const lock = (name, times) => {
+  const spy = vi.spyOn(fs, name)
+  for (let i = 0; i < times; i++) spy.mockRejectedValueOnce(Object.assign(new Error("locked"), { code: "EPERM" }))
+  syncBuiltinESMExports()
+  onTestFinished(() => (spy.mockRestore(), syncBuiltinESMExports()))
+}
+
 describe("the file store", () => {
+  it.scopedLive("serves 1,500 tasks at once with 1,024 descriptors", () =>
+    Effect.gen(function*() {
+      const script = `ulimit -n 1024 && exec "$0" --input-type=module -e "$1" "$2"`
+      const args = ["-c", script, process.execPath, crowd, yield* scratchFolder]
+      expect((yield* Effect.promise(() => promisify(execFile)("sh", args))).stdout).toBe("1500\n")
+    }))
+
+  it.scopedLive("waits a moment for a file that is locked", () =>
+    Effect.gen(function*() {
+      const store = yield* open(yield* scratchFolder)
+      for (const name of ["rename", "readFile", "unlink"]) lock(name, 2)
+      yield* store.save("key", "1")
+      expect(yield* store.load("key")).toEqual(Option.some("1"))
+      yield* store.clear("key")
+      expect(yield* store.load("key")).toEqual(Option.none())
+    }))
+
+  it.scopedLive("fails for a file that stays locked, and leaves nothing behind", () =>
+    Effect.gen(function*() {
+      const folder = yield* scratchFolder
+      const store = yield* open(folder)
+      lock("rename", 100)
+      expect(yield* Effect.flip(store.save("key", "1"))).toMatchObject({ reason: "Forbidden" })
+      expect(readdirSync(folder)).toEqual([])
+    }))
+
   it.scopedLive("shows only whole texts while two processes write one key, and after they are killed", () =>
     Effect.gen(function*() {
       const folder = yield* scratchFolder

@@ -18,7 +18,7 @@ const backgroundClock: Clock.Clock = Object.assign(Clock.make(), {
 })
 
 const platform: Platform = {
-  layer: NodeTaskBridge.layer,
+  layer: (options) => NodeTaskBridge.layer({ useEnvProxy: true, ...options }),
   store: (store) =>
     store.kind !== "file" ? undefined : Layer.scopedContext(
       Effect.withClock(Layer.build(NodeCheckpointStore.layerFileSystem(store.directory, store)), backgroundClock)

@@ -10,6 +10,7 @@ import {
   type TaskBridgeError,
   TaskEvent
 } from "@effect-taskbridge/client"
+import * as BrowserKeyValueStore from "@effect/platform-browser/BrowserKeyValueStore"
 import * as BrowserRuntime from "@effect/platform-browser/BrowserRuntime"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
@@ -27,6 +28,8 @@ export interface Setup extends Partial<Omit<BrowserTaskBridge.Options, "ticket">
   /** `fail` is a source of tickets that fails. */
   readonly ticket?: string
   readonly store?: "IndexedDb" | "LocalStorage" | "SessionStorage"
+  /** A `BrowserKeyValueStore` of `@effect/platform-browser`, in place of `store`. */
+  readonly keyValueStore?: "LocalStorage" | "SessionStorage"
   readonly maxAge?: number
   /** The only delay between attempts. Default: 20 ms. */
   readonly delay?: number
@@ -39,7 +42,7 @@ export interface Seen {
   outcome?: "ended" | { readonly _tag: string, readonly reason: string, readonly message: string }
 }
 
-const layerOf = ({ delay = 20, maxAge, store, ticket, token, ...options }: Setup) =>
+const layerOf = ({ delay = 20, keyValueStore, maxAge, store, ticket, token, ...options }: Setup) =>
   Layer.provide(
     BrowserTaskBridge.layer({
       baseUrl: "/",
@@ -51,6 +54,9 @@ const layerOf = ({ delay = 20, maxAge, store, ticket, token, ...options }: Setup
     [
       token ? Auth.layerStatic(Redacted.make(token)) : Layer.empty,
       store ? BrowserCheckpointStore[`layer${store}`]({ maxAge }) : Layer.empty,
+      keyValueStore
+        ? Layer.provide(CheckpointStore.layerKeyValueStore, BrowserKeyValueStore[`layer${keyValueStore}`])
+        : Layer.empty,
       RetryPolicy.layer({ schedule: RetryPolicy.linear({ base: delay, cap: delay }) })
     ]
   )
@@ -68,6 +74,8 @@ const track = (taskId: string, work: (seen: Seen) => Effect.Effect<unknown, unkn
     seen.outcome = { _tag: error._tag, reason: error.reason, message: error.message }
   })
 }
+
+const awake = Effect.unsafeMakeLatch(true)
 
 const app = {
   seen: {} as Record<string, Seen>,
@@ -91,8 +99,13 @@ const app = {
             app.said.push(JSON.stringify(state), "error" in state ? state.error.message : "")
             seen.states.push("transport" in state ? `${state._tag} ${state.transport}` : state._tag)
           })))
-        yield* Stream.runForEach(events, (event) => Effect.sync(() => seen.messages.push(...textOf(event))))
+        yield* Stream.runForEach(events, (event) =>
+          Effect.zipRight(Effect.sync(() => seen.messages.push(...textOf(event))), awake.await))
       })),
+
+  /** Makes `follow` wait at its next event, until `goOn`. */
+  stall: () => awake.unsafeClose(),
+  goOn: () => awake.unsafeOpen(),
 
   /** Follows a task as a screen would, with one update for each value of the aggregator. */
   render: (taskId: string) =>

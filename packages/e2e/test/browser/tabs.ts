@@ -1,6 +1,7 @@
 import type { Browser, BrowserContext, Page } from "playwright-core"
 import { afterAll, beforeAll, expect, onTestFinished } from "vitest"
 import { launchChromium } from "../support/chromium.js"
+import { launchFirefox } from "../support/firefox.js"
 import { bundlePage, servePage } from "../support/page.js"
 import { type SiteOptions, startSite } from "../support/site.js"
 import { waitUntil } from "../support/wait.js"
@@ -88,11 +89,11 @@ export class Tab {
   }
 }
 
-/** One Chromium for a test file. Gives the function that sets the stage for one test. */
-export const useChromium = (entry = new URL("app.ts", import.meta.url)) => {
+/** One browser for a test file. Gives the function that sets the stage for one test. */
+const useBrowser = (launch: () => Promise<Browser>, entry: URL) => {
   let browser: Browser
   let html: string
-  beforeAll(async () => void ([browser, html] = await Promise.all([launchChromium(), bundlePage(entry)])))
+  beforeAll(async () => void ([browser, html] = await Promise.all([launch(), bundlePage(entry)])))
   afterAll(() => browser.close())
 
   return async ({ secondOrigin, transport, ...given }: StageOptions = {}) => {
@@ -116,9 +117,22 @@ export const useChromium = (entry = new URL("app.ts", import.meta.url)) => {
         ...needsToken && { token },
         ...setup
       })
-    return { context, open, site, task: await site.task() }
+    return { context, html, open, site, task: await site.task() }
   }
 }
+
+const app = new URL("app.ts", import.meta.url)
+
+export const useChromium = (entry = app) => useBrowser(launchChromium, entry)
+
+/** Puppeteer's pages have the methods that `Tab` uses, but for `duplicate`. */
+export const useFirefox = () =>
+  useBrowser(async () => {
+    const firefox = await launchFirefox()
+    return { newContext: () => firefox.createBrowserContext(), close: () => firefox.close() } as never
+  }, app)
+
+export type Stage = ReturnType<typeof useChromium>
 
 /** The transports on which a link came up, in order. */
 export const connections = ({ states }: Seen): Array<string> =>

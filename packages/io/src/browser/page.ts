@@ -9,7 +9,14 @@ export const listen = (types: ReadonlyArray<string>, listener: () => void): () =
   return () => types.forEach((type) => page.removeEventListener?.(type, listener))
 }
 
-export const isVisible = (): boolean => page.document?.visibilityState !== "hidden"
+/** Resolves a URL that begins with `/`, `./` or `../` against the page. What cannot be resolved is left as it is. */
+export const resolveUrl = (url: string): string => {
+  try {
+    return /^\.{0,2}\//.test(url) ? new URL(url, page.document?.baseURI ?? page.location?.href).href : url
+  } catch {
+    return url
+  }
+}
 
 /** Takes a Web Lock and gives the function that lets it go, or nothing if the lock was not to be had. */
 export const takeLock = (locks: LockManager, name: string, options: LockOptions): Promise<(() => void) | undefined> =>

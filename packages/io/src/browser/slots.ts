@@ -1,7 +1,7 @@
 // Tabs that shared a checkpoint would skip what the other has seen. So each keeps its entries in a slot of its own,
 // which it holds with a Web Lock for as long as it lives, and remembers in sessionStorage for its next page.
 import { listen, page, takeLock } from "./page.js"
-import type { Listing } from "./shelf.js"
+import type { Listing } from "./storage.js"
 
 /** How long a reloaded page waits for the browser to release the lock of the page before it. */
 const handoverMillis = 2000

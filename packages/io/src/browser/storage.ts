@@ -7,7 +7,7 @@ export interface Listing {
 }
 
 /** One kind of browser storage. Its methods throw or reject with the browser's own errors. */
-export interface Shelf {
+export interface BrowserStorage {
   readonly get: (place: Place) => Promise<string | undefined>
   readonly put: (place: Place, text: string, savedAt: number) => Promise<void>
   readonly remove: (place: Place) => Promise<void>

@@ -1,7 +1,7 @@
 // Version 1 of the format: the key is `<name>:1:<slot>:<key>`, and the value `<time of the write>:<text>`.
-import type { Place, Shelf } from "./shelf.js"
+import type { BrowserStorage, Place } from "./storage.js"
 
-export const webStorageShelf = (storage: Storage, name: string): Shelf => {
+export const webStorage = (storage: Storage, name: string): BrowserStorage => {
   const prefix = `${encodeURIComponent(name)}:1:`
   const keyOf = (place: Place) => prefix + place.join(":")
   const split = (text: string): Place => [text.split(":", 1)[0] ?? "", text.slice(text.indexOf(":") + 1)]

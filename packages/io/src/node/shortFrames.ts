@@ -1,5 +1,6 @@
 import type { Duplex } from "node:stream"
 import type { WebSocket } from "ws"
+import type { SocketRequest } from "../network.js"
 
 /** The length of the WebSocket frame that begins at `at`, header included, or nothing if its header is not whole. */
 const frameLength = (bytes: Buffer, at: number): number | undefined => {
@@ -15,7 +16,7 @@ const frameLength = (bytes: Buffer, at: number): number | undefined => {
  * Every other byte still goes to `ws`, in order. This saves the three Buffers and the event that `ws` makes for each
  * frame, about a fifth of the time for an event.
  */
-export const readShortFrames = (socket: WebSocket, raw: Duplex | null, onFrame: (text: string) => void): void => {
+export const readShortFrames = (socket: WebSocket, raw: Duplex | null, { onBytes, onFrame }: SocketRequest): void => {
   // Bun has a `ws` of its own, with no socket under it.
   if (raw === null) return
   const [toLibrary, ...others] = raw.listeners("data") as Array<(bytes: Buffer) => void>
@@ -24,6 +25,8 @@ export const readShortFrames = (socket: WebSocket, raw: Duplex | null, onFrame: 
   let owed = 0
   /** The start of a header that was cut. `ws` has these bytes already. */
   let cutHeader: Buffer | undefined
+  /** The current frame is data, and no control frame. */
+  let inMessage = false
 
   /** `ws` has made a message of the last bytes that it got. It reports a bad frame late, and none may overtake that. */
   let inStep = true
@@ -36,6 +39,7 @@ export const readShortFrames = (socket: WebSocket, raw: Duplex | null, onFrame: 
     for (let at = 0; at < bytes.length && socket.readyState === socket.OPEN;) {
       const length = owed > 0 ? owed : frameLength(bytes, at)
       const end = Math.min(at + (length ?? Infinity), bytes.length)
+      if (owed === 0) inMessage = (bytes[at]! & 0x08) === 0
       const isShort = inStep && end - at === length && bytes[at] === 0x81 && bytes[at + 1]! < 127
       const text = isShort ? bytes.toString("utf8", at + (bytes[at + 1] === 126 ? 4 : 2), end) : undefined
       // The replacement character may stand for bad UTF-8, which is for `ws` to judge.
@@ -48,6 +52,8 @@ export const readShortFrames = (socket: WebSocket, raw: Duplex | null, onFrame: 
       owed = length === undefined ? 0 : at + length - end
       given = 0
       at = end
+      // A ping shows that a gateway is there, not the server, so only a part of a message counts as life.
+      if (!inStep && inMessage) onBytes?.()
     }
   })
 }

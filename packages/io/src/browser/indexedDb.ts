@@ -1,6 +1,6 @@
 // Version 1 of the database: the store `entries` has `{ text, savedAt }` under `[slot, key]`, indexed by `savedAt`.
 import { listen } from "./page.js"
-import type { Listing, Place, Shelf } from "./shelf.js"
+import type { BrowserStorage, Listing, Place } from "./storage.js"
 
 type Work<A> = (store: IDBObjectStore) => { readonly result: A }
 
@@ -40,7 +40,7 @@ const transact = <A>(database: IDBDatabase, mode: IDBTransactionMode, work: Work
 /** What browsers throw for a connection that they have closed, or whose process they have lost. */
 const lostConnection = ["InvalidStateError", "UnknownError"]
 
-export const indexedDbShelf = (name: string): Shelf => {
+export const indexedDb = (name: string): BrowserStorage => {
   let connection: Promise<IDBDatabase> | undefined
   // A page that is closing will not be there for a transaction's automatic commit.
   let isLeaving = false

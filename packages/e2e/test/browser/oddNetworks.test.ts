@@ -1,0 +1,4 @@
+import { testOddNetworks } from "./oddNetworks.js"
+import { useChromium } from "./tabs.js"
+
+testOddNetworks(useChromium())

@@ -1,0 +1,6 @@
+export { isOnline, isVisible, networkEvents, visibilityEvents } from "./browser/connectivity.js"
+export { fetchExchange } from "./browser/fetch.js"
+export { defaultHeldRequests, shareHeldRequests } from "./browser/heldRequests.js"
+export { listen, resolveUrl } from "./browser/page.js"
+export { browserStore, type StorageKind } from "./browser/store.js"
+export { openSocket, SocketRefused, type SocketOptions, wantsTicket } from "./browser/webSocket.js"

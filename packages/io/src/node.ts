@@ -1,0 +1,5 @@
+export { hasNetworkAddress } from "./node/connectivity.js"
+export { fileStore } from "./node/fileStore.js"
+export { makeSend } from "./node/http.js"
+export { makeRouter, type Router } from "./node/router.js"
+export { openSocket } from "./node/webSocket.js"

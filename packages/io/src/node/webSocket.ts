@@ -1,0 +1,67 @@
+// WebSockets on `ws`, which unlike the global one can send headers and pause.
+import type { ClientRequest } from "node:http"
+import { type ClientOptions, WebSocket } from "ws"
+import type { Closure, SocketRequest } from "../network.js"
+import { TunnelRefused } from "./proxy.js"
+import { poolOf, type Router, wasStale } from "./router.js"
+import { readShortFrames } from "./shortFrames.js"
+
+const closureOf = (cause: NodeJS.ErrnoException): Closure =>
+  cause.code === "WS_ERR_UNSUPPORTED_MESSAGE_LENGTH"
+    ? { _tag: "TooLarge" }
+    : cause instanceof TunnelRefused
+    ? { _tag: "Unexplained" }
+    : { _tag: "Failed", cause }
+
+const connect = (router: Router, request: SocketRequest): () => void => {
+  const { abort, options } = router.route(new URL(request.url.replace(/^ws/, "http")), request.headers, "Upgrade")
+  let handshake: { readonly outgoing: ClientRequest, readonly dropPool: () => void } | undefined
+  const socket = new WebSocket(request.url, {
+    ...options as ClientOptions,
+    maxPayload: request.maxFrameBytes,
+    // Compression would keep some hundred kilobytes of zlib state for every idle observation.
+    perMessageDeflate: false,
+    finishRequest: (outgoing) => {
+      handshake = { outgoing, dropPool: poolOf(outgoing, options.agent) }
+      outgoing.end()
+    }
+  })
+  let drop = () => {
+    abort?.()
+    if (socket.readyState === WebSocket.OPEN) socket.close(1000)
+    socket.terminate()
+  }
+
+  socket.once("upgrade", ({ socket: raw }) => {
+    handshake = undefined
+    socket.prependOnceListener("open", () => readShortFrames(socket, raw, request))
+  })
+  socket.on("open", () =>
+    request.onOpen({
+      send: (text) => socket.send(text),
+      flow: { pause: () => socket.pause(), resume: () => socket.resume() }
+    }))
+  socket.on("message", (data) => request.onFrame(data.toString()))
+  socket.on("unexpected-response", (_, { headers, statusCode = 0 }) => {
+    request.onClose({ _tag: "Rejected", status: statusCode, retryAfter: headers["retry-after"] })
+    socket.terminate()
+  })
+  socket.on("error", (cause) => {
+    if (!wasStale(handshake?.outgoing, cause)) return request.onClose(closureOf(cause))
+    handshake?.dropPool()
+    socket.removeAllListeners("close")
+    drop = openSocket(router, request)
+  })
+  socket.on("close", (code, reason) => request.onClose({ _tag: "Closed", code, reason: reason.toString() }))
+  return () => drop()
+}
+
+/** Begins to open a socket. Gives the function that drops it without waiting for the peer. */
+export const openSocket = (router: Router, request: SocketRequest): () => void => {
+  try {
+    return connect(router, request)
+  } catch (cause) {
+    queueMicrotask(() => request.onClose({ _tag: "Failed", cause }))
+    return () => {}
+  }
+}
