@@ -26,7 +26,10 @@ export const withClient = <A>(
   work: Effect.Effect<A, Stop, TaskBridge.TaskBridge>,
   services: Layer.Layer<never, Stop> = Layer.empty
 ): Effect.Effect<A, Stop> => {
-  const client = Layer.mapError(NodeTaskBridge.layer({ baseUrl: url }), (error) => usage(`--url: ${error.message}`))
+  const client = Layer.mapError(
+    NodeTaskBridge.layer({ baseUrl: url, useEnvProxy: true }),
+    (error) => usage(`--url: ${error.message}`)
+  )
   // Building a client sends nothing. The first one only checks the URL, before `services` touch any file.
   return Effect.scoped(Layer.build(client)).pipe(
     Effect.zipRight(Effect.provide(work, Layer.provide(client, [layerAuth(tokenCommand), layerTrouble, services]))),
