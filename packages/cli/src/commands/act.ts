@@ -15,6 +15,7 @@ export const act = Command.make("act", {
   suspendId: flag("suspend-id", "ID", "The suspension to answer, as watch shows it. Required."),
   connection,
   payload: jsonObject("payload", "Data for the task."),
+  metadata: jsonObject("metadata", "Data about the action."),
   clientActionId: optional(flag("action-id", "ID", "Actions with the same id count once. Default: random.")),
   json
 }, ({ connection, json, taskId, ...action }) =>
