@@ -35,9 +35,10 @@ const partOf = (part: Response.AnyPart): Effect.Effect<Part, ModelError> => {
 
 /** An `AiError` holds the request and the response, and the key is not known here. So only its kind is passed on. */
 const explain = (error: AiError.AiError, now: number): ModelError => {
-  if (error._tag === "HttpRequestError" && error.reason === "Transport") return unreachable()
+  if (error._tag === "HttpRequestError" && error.reason === "Transport") return unreachable(error)
   if (error._tag === "HttpResponseError" && error.reason === "StatusCode") {
-    return statusError({ status: error.response.status, retryAfter: error.response.headers["retry-after"] }, now)
+    const { body, description, response: { headers, status } } = error
+    return statusError({ status, header: (name) => headers[name], unchecked: `${description} ${body}` }, now)
   }
   return error._tag === "HttpRequestError" || error._tag === "MalformedInput"
     ? new ModelError({ reason: "Rejected", description: `The request could not be made (${error._tag})` })

@@ -27,7 +27,7 @@ export interface Options<R = never> {
   readonly stallTimeout?: Duration.DurationInput | undefined
   /** The limit for one call, against a model that shows life and never ends. Default: 15 minutes. */
   readonly timeout?: Duration.DurationInput | undefined
-  /** How often a call is made again after a 429, a 5xx or a failure to connect. Default: 3. */
+  /** How often a call is made again after a 408, 409, 429, 5xx or a failure to connect. Default: 3. */
   readonly retries?: number | undefined
   /** The first delay before a retry. It doubles each time, and gets up to 20 % added. Default: 500 ms. */
   readonly retryDelay?: Duration.DurationInput | undefined
@@ -47,8 +47,15 @@ const longestWait = 60_000
 
 const isModelError = (error: unknown): error is ModelError => Predicate.isTagged(error, "ModelError")
 
-const toFailure = ({ message, reason }: ModelError): Task.TaskFailure =>
-  new Task.TaskFailure({ code: codes[reason], message, retryable: reason !== "Unauthorized" && reason !== "Rejected" })
+/** A provider's trouble is the operator's to know, whatever the user is told. */
+const giveUp = (error: ModelError): Effect.Effect<never, Task.TaskFailure> => {
+  const { description, detail, message, reason, retry } = error
+  const retryable = retry ?? (reason !== "Unauthorized" && reason !== "Rejected")
+  return Effect.zipRight(
+    Effect.logWarning(detail === undefined ? description : `${description} (${detail})`),
+    new Task.TaskFailure({ code: codes[reason], message, retryable })
+  )
+}
 
 const stalled = (what: string, limit: number) => () =>
   new ModelError({ reason: "Stalled", description: `The model ${what} ${limit / 1000} s` })
@@ -99,9 +106,9 @@ export const make = <R = never>(options: Options<R>): Task.Task<Exclude<R, Scope
   const callWithRetries = (request: Request, writer: Writer, retry = 0): Effect.Effect<Finish, unknown, R> =>
     Effect.catchIf(call(request, writer), isModelError, (error) => {
       const asked = Duration.toMillis(error.retryAfter ?? 0)
-      const mayPass = error.reason === "RateLimited" || error.reason === "Unavailable"
+      const mayPass = error.retry ?? (error.reason === "RateLimited" || error.reason === "Unavailable")
       // A second call would write another answer, which cannot be joined to the first.
-      if (!mayPass || writer.text() !== "" || retry >= retries || asked > longestWait) return toFailure(error)
+      if (!mayPass || writer.text() !== "" || retry >= retries || asked > longestWait) return giveUp(error)
       const delay = Math.max(asked, Math.min(retryDelay * 2 ** retry, longestWait))
       return Effect.flatMap(
         Random.nextRange(1, 1.2),

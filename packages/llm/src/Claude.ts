@@ -87,9 +87,9 @@ export const make = (options: Options): Effect.Effect<Model, SetupError> =>
 
     // The SDK's errors hold the response as it came, so none is kept as a cause.
     const explain = (error: unknown, now: number): ModelError => {
-      if (!(error instanceof APIError) || error.status === undefined) return unreachable()
-      const retryAfter = error.headers?.get("retry-after")
-      return statusError({ status: error.status, retryAfter, said: wordsOf(error.error, key) }, now)
+      if (!(error instanceof APIError) || error.status === undefined) return unreachable(error)
+      const header = (name: string) => error.headers?.get(name)
+      return statusError({ status: error.status, header, said: wordsOf(error.error, key) }, now)
     }
 
     const stream: Model["stream"] = ({ messages, system }) =>

@@ -43,11 +43,17 @@ export class ModelError extends Data.TaggedError("ModelError")<{
   /** `RateLimited` and `Unavailable` are retried while there is no text yet. */
   readonly reason: keyof typeof remedies
   readonly description: string
+  /** What the user can do, in place of the reason's own advice. */
+  readonly remedy?: string | undefined
+  /** For the server's log only. */
+  readonly detail?: string | undefined
+  /** Whether to call again, if the provider has said so. It goes before the reason's own rule. */
+  readonly retry?: boolean | undefined
   /** The least time before a retry. */
   readonly retryAfter?: Duration.Duration | undefined
 }> {
   override get message(): string {
-    return `${this.description.replace(/\.$/, "")}. ${remedies[this.reason]}`
+    return `${this.description.replace(/\.$/, "")}. ${this.remedy ?? remedies[this.reason]}`
   }
 }
 

@@ -8,7 +8,7 @@ import { hello, serveChat } from "./support/chat.js"
 const delta = (text) => ({ type: "text-delta", id: "0", delta: text })
 const finish = (reason) => ({ type: "finish", reason, usage: { inputTokens: 3, outputTokens: 2, totalTokens: 5 } })
 
-const refusal = (status, headers = {}) =>
+const refusal = (status, headers = {}, description = "Bad key made-up-key") =>
   Stream.fail(
     new AiError.HttpResponseError({
       module: "Test",
@@ -16,7 +16,7 @@ const refusal = (status, headers = {}) =>
       reason: "StatusCode",
       request: { method: "POST", url: "/", urlParams: [], hash: Option.none(), headers: { "x-key": "made-up-key" } },
       response: { status, headers },
-      description: "Bad key made-up-key"
+      description
     })
   )
 
@@ -61,6 +61,13 @@ it("a 429 is retried, unless it asks for a long wait", async () => {
   )
   expect((await ask()).result.text).toBe("a")
   expect((await ask()).code).toBe("LLM_RATE_LIMITED")
+})
+
+it("a spending limit is told from a bad conversation, though the provider's words are not passed on", async () => {
+  const { ask, logs } = await setUp(refusal(400, {}, "The credit balance of made-up-key is too low"))
+  const outcome = await ask()
+  expect(outcome).toMatchObject({ code: "LLM_UNAUTHORIZED", message: expect.stringContaining("spending limit") })
+  expect(JSON.stringify([outcome, logs])).not.toContain("made-up-key")
 })
 
 it("a 401 is fatal, and the key stays out of events and logs", async () => {

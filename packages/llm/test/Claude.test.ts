@@ -121,6 +121,52 @@ describe("Claude", () => {
     expect(api.calls).toHaveLength(3)
   })
 
+  const usageLimit = "You have reached your specified API usage limits. You will regain access on 2031-01-01."
+
+  it.each([
+    ["a 400 for a usage limit", (call) => call.refuse(400, usageLimit), "2031"],
+    ["a 400 for the credit", (call) => call.refuse(400, "Your credit balance is too low to go on."), "too low"],
+    ["a 402", (call) => call.refuse(402, "The card has lapsed."), "card"],
+    ["a 429 for a usage limit", (call) => call.refuse(429, usageLimit), "2031"],
+    ["an error event", (call) => call.breakOff("billing_error", "The card has lapsed."), "card"]
+  ])("warns the operator at %s, and neither blames the user nor shows the account", async (_, fault, words) => {
+    const { api, ask, logs } = await setUp(fault)
+    const { code, message, retryable } = await ask()
+    expect([code, retryable, api.calls.length]).toEqual(["LLM_UNAUTHORIZED", false, 1])
+    expect(message).toMatch(/spending limit.*operator/)
+    expect(message).not.toMatch(new RegExp(`conversation|API key|${words}`))
+    expect(logs.filter((line) => line.includes("level=WARN") && line.includes(words))).toHaveLength(1)
+  })
+
+  it("warns the operator of any other refusal too, with the provider's request id", async () => {
+    const { ask, logs } = await setUp((call) => call.refuse(400, "Words that are new", { "request-id": "req_7" }))
+    expect((await ask()).code).toBe("LLM_REJECTED")
+    expect(logs.join("\n")).toMatch(/level=WARN.*Words that are new.*req_7/)
+  })
+
+  it("does not blame the conversation for an unknown model", async () => {
+    const { ask } = await setUp((call) => call.refuse(404, "model: test-model"))
+    expect((await ask()).message).not.toContain("conversation")
+  })
+
+  it("tells the operator why the provider could not be reached", async () => {
+    const { ask, logs } = await setUp((call) => call.response.socket.resetAndDestroy(), { retries: 0 })
+    expect((await ask()).code).toBe("LLM_UNAVAILABLE")
+    expect(logs.join("\n")).toMatch(/level=WARN.*ECONNRESET/)
+  })
+
+  it.each([
+    [409, {}, 4, true],
+    [400, { "x-should-retry": "true" }, 4, true],
+    [429, { "x-should-retry": "false" }, 1, false],
+    [500, { "x-should-retry": "false" }, 1, false],
+    [429, { "retry-after-ms": "61000", "retry-after": "0" }, 1, true],
+    [429, { "retry-after-ms": "1", "retry-after": "99" }, 4, true]
+  ])("follows the SDK's rule for %i with %j", async (status, headers, calls, retryable) => {
+    const { api, ask } = await setUp((call) => call.refuse(status, "No", headers))
+    expect([(await ask()).retryable, api.calls.length]).toEqual([retryable, calls])
+  })
+
   it("waits as long as Retry-After asks", async () => {
     const { api, ask } = await setUp((call, index) =>
       index === 0 ? call.refuse(429, "Slow down", { "retry-after": "1" }) : call.say("Done").finish()

@@ -1,7 +1,7 @@
 // Reads the events of a streamed Messages API response. What it does not know, it takes as a sign of life.
 import type { Usage } from "../Chat.js"
-import { ModelError, type Part } from "../Model.js"
-import { incomplete, reasonOf } from "./status.js"
+import type { ModelError, Part } from "../Model.js"
+import { incomplete, refused } from "./status.js"
 
 type Fields = Readonly<Record<string, unknown>>
 
@@ -69,9 +69,9 @@ export const makeReader = (key: string): (event: { event: string | null, data: s
       case "message_stop":
         return { stopReason, usage }
       case "error":
-        return new ModelError({
-          reason: reasonOf(statuses.get(fields(body.error).type) ?? 500),
-          description: `The model broke off: ${wordsOf(body, key) ?? "its provider gave no reason"}`
+        return refused("The model broke off", {
+          status: statuses.get(fields(body.error).type) ?? 500,
+          said: wordsOf(body, key) ?? "its provider gave no reason"
         })
       default:
         return ""
