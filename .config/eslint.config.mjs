@@ -5,7 +5,7 @@ import ts from "typescript-eslint"
 
 const scope = "@effect-taskbridge"
 
-/** Which packages the sources of each package may import. A package that is not listed may import any. */
+/** Which packages the sources of each package may import, besides `core`. One that is not listed may import any. */
 const mayImport = {
   protocol: [],
   client: ["protocol"],
@@ -25,7 +25,10 @@ const importDirections = Object.entries(mayImport).map(([name, allowed]) => ({
   rules: {
     "no-restricted-imports": ["error", {
       patterns: [
-        { group: [`${scope}/*`, ...allowed.map((other) => `!${scope}/${other}`)], message: "Wrong import direction." },
+        {
+          group: [`${scope}/*`, ...["core", ...allowed].map((other) => `!${scope}/${other}`)],
+          message: "Wrong import direction."
+        },
         { regex: "\\.\\./.*/(src|dist)/", message: "Import another package by its name." },
         ...withoutNode.includes(name)
           ? [{ group: ["node:*", "@effect/platform-node", "ws"], message: "This package must run in a browser." }]
@@ -34,6 +37,35 @@ const importDirections = Object.entries(mayImport).map(([name, allowed]) => ({
     }]
   }
 }))
+
+/** Globals that only compute. */
+const pureGlobals = ["Blob", "FormData", "TextDecoder", "TextEncoder", "URL", "URLSearchParams"]
+const leaveToShell = "core decides, and a shell does the rest: give a step, or take this as an argument."
+
+const pureCore = {
+  files: ["packages/core/src/**"],
+  rules: {
+    "no-restricted-imports": ["error", {
+      patterns: [{ regex: "^(?!\\.|eventsource-parser$)", message: leaveToShell }]
+    }],
+    "no-restricted-globals": [
+      "error",
+      ...Object.keys({ ...globals.node, ...globals.browser, globalThis: true, Promise: true })
+        .filter((name) => !pureGlobals.includes(name))
+        .map((name) => ({ name, message: leaveToShell }))
+    ],
+    "no-restricted-syntax": [
+      "error",
+      ...[
+        ":function[async=true]",
+        "ImportExpression",
+        ":matches(NewExpression, CallExpression)[callee.name='Date']",
+        "MemberExpression[object.name='Date'][property.name='now']",
+        "MemberExpression[object.name='Math'][property.name='random']"
+      ].map((selector) => ({ selector, message: leaveToShell }))
+    ]
+  }
+}
 
 export default ts.config(
   { ignores: ["**/dist/", "**/node_modules/", "**/.cache/", "release/"] },
@@ -51,7 +83,12 @@ export default ts.config(
     languageOptions: { globals: { ...globals.node, ...globals.browser } },
     rules: {
       "@stylistic/max-len": ["error", { code: 120, ignoreUrls: true }],
-      "@stylistic/generator-star-spacing": ["error", { before: false, after: false, named: "after" }],
+      "@stylistic/generator-star-spacing": ["error", {
+        before: false,
+        after: false,
+        named: "after",
+        method: "before"
+      }],
       "@stylistic/yield-star-spacing": ["error", "after"],
       "@stylistic/operator-linebreak": "off",
       "@stylistic/multiline-ternary": "off",
@@ -76,5 +113,6 @@ export default ts.config(
       ]
     }
   },
-  ...importDirections
+  ...importDirections,
+  pureCore
 )

@@ -1,13 +1,9 @@
 /** The forms in which users can describe a payload: an Effect Schema, a Standard Schema or a function. */
+import { describeIssues, type Issue } from "@effect-taskbridge/core"
 import * as Effect from "effect/Effect"
 import * as ParseResult from "effect/ParseResult"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
-
-interface Issue {
-  readonly message: string
-  readonly path?: ReadonlyArray<PropertyKey | { readonly key: PropertyKey }> | undefined
-}
 
 type Outcome<A> = { readonly value: A, readonly issues?: undefined } | { readonly issues: ReadonlyArray<Issue> }
 
@@ -30,15 +26,10 @@ export interface Rejection {
   readonly cause: unknown
 }
 
-const describe = ({ message, path = [] }: Issue): string => {
-  const keys = path.map((step) => String(typeof step === "object" ? step.key : step))
-  return keys.length === 0 ? message : `${keys.join(".")}: ${message}`
-}
-
 const rejection = (cause: unknown): Rejection => ({
   // A ParseError's own message is a tree of many lines.
   message: ParseResult.isParseError(cause)
-    ? ParseResult.ArrayFormatter.formatErrorSync(cause).map(describe).join("; ")
+    ? describeIssues(ParseResult.ArrayFormatter.formatErrorSync(cause))
     : String(Predicate.hasProperty(cause, "message") ? cause.message : cause),
   cause
 })
@@ -59,5 +50,5 @@ export const decode = <A>(decoder: Decoder<A>, value: unknown): Effect.Effect<A,
   return Effect.flatMap(call(() => decoder["~standard"].validate(value)), (outcome) =>
     outcome.issues === undefined
       ? Effect.succeed(outcome.value)
-      : Effect.fail({ message: outcome.issues.map(describe).join("; "), cause: outcome.issues }))
+      : Effect.fail({ message: describeIssues(outcome.issues), cause: outcome.issues }))
 }

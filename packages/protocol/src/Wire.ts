@@ -1,7 +1,7 @@
 /** The requests, answers and frames of protocol version 1, as Schemas and types of the same names. */
 import * as Schema from "effect/Schema"
 
-export { unsafeToEvent } from "./internal/tag.js"
+export { type ControlFrame, isControlFrame, isEnvelope, unsafeToEvent } from "@effect-taskbridge/core"
 
 const JsonObject = Schema.Record({ key: Schema.String, value: Schema.Unknown })
 
@@ -14,14 +14,6 @@ export const Envelope = Schema.Struct({
   payload: Schema.Unknown
 })
 export type Envelope = typeof Envelope.Type
-
-/** Accepts what {@link Envelope} accepts, at a fraction of the cost. A property test holds the two equal. */
-export const isEnvelope = (value: unknown): value is Envelope => {
-  if (typeof value !== "object" || value === null) return false
-  const { createdAt, eventId, taskId, type } = value as Record<string, unknown>
-  return typeof type === "string" && type !== "" && typeof taskId === "string" &&
-    typeof eventId === "string" && eventId !== "" && typeof createdAt === "string"
-}
 
 /** Where a task stands. */
 export const TaskStatus = Schema.Literal("ACCEPTED", "RUNNING", "COMPLETED", "FAILED", "CANCELLED")
@@ -91,21 +83,6 @@ export interface PollResponse {
   readonly hasMore: boolean
   /** This project's addition, on an empty page only: the task has ended and nothing follows the cursor. */
   readonly finished?: true
-}
-
-/** A frame that shows life. It is no event and no cursor, even when it carries an `eventId`. */
-export interface ControlFrame {
-  readonly type: "HEARTBEAT" | "SUBSCRIPTION_CONFIRMED"
-  /** This project's addition, on a heartbeat only: the task has ended and nothing follows the cursor. */
-  readonly finished?: true
-  /** On a multiplexed link, the id of the connection that carries the subscription. */
-  readonly connectionId?: string
-}
-
-/** Whether a parsed frame is a {@link ControlFrame}. */
-export const isControlFrame = (value: unknown): value is ControlFrame => {
-  const type = (value as { readonly type?: unknown } | null | undefined)?.type
-  return type === "HEARTBEAT" || type === "SUBSCRIPTION_CONFIRMED"
 }
 
 /** The body of an HTTP error. */

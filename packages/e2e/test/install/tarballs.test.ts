@@ -28,7 +28,7 @@ describe("the tarballs", () => {
 
   it("bring no server, Redis or CLI to a project that takes only the client", async () => {
     const project = emptyProject()
-    await project.install(...["protocol", "client", "io", "node"].map(tarball))
+    await project.install(...["core", "protocol", "client", "io", "node"].map(tarball))
     const unwanted = ["@effect-taskbridge/server", "ioredis", "bullmq", "libsql", "@effect/cli"]
     expect(unwanted.flatMap(project.copiesOf)).toEqual([])
     await expectToRun(project.path, readmeProgram, await serveFrom(join(root, "packages/cli/bin/taskbridge.js")))

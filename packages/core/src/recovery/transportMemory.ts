@@ -1,0 +1,64 @@
+// What a client has learnt about which transports get through, so that each new observation need not learn it again.
+import { setBounded } from "../bounded.js"
+import type { Failure } from "../errors/failure.js"
+import type { TransportName } from "../options/settings.js"
+import { isBlockage } from "./fallback.js"
+
+const rememberedEntries = 10_000
+
+/** What all observations of a client share. */
+export class TransportMemory {
+  /** Until when each transport counts as blocked, by transport and caller. */
+  readonly blockedUntil: Map<string, number> = new Map()
+  /** When each transport last gave any observation a first frame. */
+  readonly connectedAt: Partial<Record<TransportName, number>> = {}
+
+  constructor(readonly rememberMillis: number) {}
+}
+
+/**
+ * What one observation has learnt. A transport is only a suspect until a fallback connects in the same round: before
+ * that, the whole network may be at fault.
+ */
+export class Findings {
+  private suspects: ReadonlyArray<TransportName> = []
+  private everConnected: ReadonlyArray<TransportName> = []
+  private firstRound = true
+
+  constructor(readonly memory: TransportMemory, private readonly callerId: string) {}
+
+  private key(name: TransportName): string {
+    return `${name} ${this.callerId}`
+  }
+
+  /** Only an observation's first round goes by the memory. "From the top" means the very top. */
+  isBlocked(name: TransportName, now: number): boolean {
+    return this.firstRound && (this.memory.blockedUntil.get(this.key(name)) ?? -Infinity) > now
+  }
+
+  hasConnected(name: TransportName): boolean {
+    return this.everConnected.includes(name)
+  }
+
+  fellBackFrom(name: TransportName, failure: Failure): void {
+    const neverWorked = this.firstRound && !this.hasConnected(name) &&
+      (failure.reason === "Network" || failure.reason === "Closed")
+    if (neverWorked || isBlockage(failure)) this.suspects = [...this.suspects, name]
+  }
+
+  connected(name: TransportName, now: number): void {
+    const { blockedUntil, connectedAt, rememberMillis } = this.memory
+    for (const suspect of this.suspects) {
+      setBounded(blockedUntil, this.key(suspect), now + rememberMillis, rememberedEntries)
+    }
+    blockedUntil.delete(this.key(name))
+    connectedAt[name] = now
+    this.suspects = []
+    if (!this.hasConnected(name)) this.everConnected = [...this.everConnected, name]
+  }
+
+  roundEnded(): void {
+    this.suspects = []
+    this.firstRound = false
+  }
+}
