@@ -86,6 +86,13 @@ describe("JSON", () => {
     expect(await send(json(`"input":${data},"metadata":${data}`))).toMatchObject({ input: data, metadata: data })
   })
 
+  it("takes a cancel's null reason as none", async (t) => {
+    const { api } = await serve(t)
+    const taskId = await api.start("idle")
+    await api.cancel(taskId, { reason: null })
+    expect((await api.events(taskId)).at(-1).payload.reason).toBe("cancelled_by_client")
+  })
+
   it("says that it does not read a compressed body", async (t) => {
     const { send, url } = await serve(t)
     expect(await send(gzipSync(json("\"input\":{}")), client(url, "ann", { "content-encoding": "gzip" })))
@@ -146,6 +153,12 @@ describe("a form", () => {
     const answer = await (await serve(t)).send(form(...parts))
     expect(answer).toEqual(expect.stringMatching(/^400 /))
     expect(answer).toMatch(cause)
+  })
+
+  it("does not take the part after an empty one for its content", async (t) => {
+    const empty = part("name=attachments; filename=a", "").slice(0, -2)
+    const { files } = await (await serve(t)).send(form(empty, part("name=attachments; filename=b", "x"), empty))
+    expect(files?.map(({ name, text }) => [name, text])).toEqual([["a", ""], ["b", "x"], ["a", ""]])
   })
 
   it("is refused when it is cut short", async (t) => {

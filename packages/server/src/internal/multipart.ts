@@ -101,9 +101,11 @@ export const splitParts = (contentType: string, open: (head: PartHead) => PartSi
       }
       const end = rest.subarray(0, maxHeadBytes).indexOf("\r\n\r\n")
       if (end < 0 && rest.length >= maxHeadBytes) throw malformed(`a part's header passes ${maxHeadBytes} bytes`)
-      if (end < 0) return false
+      if (end < 0 || rest.length < end + 2 + delimiter.length) return false
       state = open(readHead(rest.subarray(0, end)))
-      rest = rest.subarray(end + 4)
+      // An empty part may leave out the empty line, whose place the delimiter's own line break then takes.
+      rest = rest.subarray(end + 2)
+      if (!rest.subarray(0, delimiter.length).equals(delimiter)) rest = rest.subarray(2)
       return true
     }
     const at = rest.indexOf(delimiter)
