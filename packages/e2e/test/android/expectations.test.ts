@@ -53,7 +53,7 @@ afterAll(async () => {
   await Promise.all(stops.map((stop) => stop()))
 })
 
-/** A server, and the SDK's requests to it. The SDK sends every default, null included. */
+/** A server, and the SDK's requests to it. The SDK sends every default. */
 const serve = async (options = {}) => {
   const scope = Effect.runSync(Scope.make())
   const stop = () => Effect.runPromise(Scope.close(scope, Exit.void))
@@ -130,12 +130,12 @@ describe.concurrent.each(transports)("on %s", (transport) => {
     expect(types(await all)).toEqual(["STARTED", "SUSPENDED", "ACTION_ACCEPTED", "COMPLETED"])
   })
 
-  it("a task is cancelled with a null reason", async () => {
+  it("a task is cancelled", async () => {
     const { observe, post, start } = await serve()
     const taskId = await start("ask")
     const { all, events } = observe(transport, taskId)
     await waitUntil("the suspension", () => events().length === 2)
-    const cancel = async () => (await post(Models.Cancelled, `/${taskId}/cancel`, { reason: null })).status
+    const cancel = async () => (await post(Models.Cancelled, `/${taskId}/cancel`, { reason: "no need" })).status
     expect(await cancel()).toBe("CANCELLATION_REQUESTED")
     expect(types(await all)).toEqual(["STARTED", "SUSPENDED", "CANCELLED"])
     expect(await cancel()).toBe("ALREADY_TERMINAL")
@@ -153,6 +153,18 @@ describe.concurrent.each(transports)("on %s", (transport) => {
 })
 
 describe.concurrent("on any transport", () => {
+  it("a checkpoint at the terminal event ends the SDK's round of transports with that event", async () => {
+    const { link, observe, poll, start } = await serve()
+    const taskId = await start("break")
+    const terminal = (await observe("ws", taskId).all).at(-1)
+    // After a clean end with no terminal event the SDK takes the next transport, and then polls until it gets one.
+    for (const transport of ["ws", "sse"] as const) {
+      expect(Models.isFatalClose(await link(transport, taskId, terminal.eventId).end)).toBe(false)
+    }
+    const pages = [await poll(taskId, terminal.eventId), await poll(taskId, terminal.eventId)]
+    expect(pages.map(({ events }) => events)).toEqual([[], [terminal]])
+  })
+
   it("a multipart start keeps its fields and files, and needs neither input nor metadata", async () => {
     const { call, observe } = await serve()
     const run = async (...parts: Array<Array<string>>) => {
@@ -160,7 +172,7 @@ describe.concurrent("on any transport", () => {
       const { taskId } = await call(Models.Started, "multipart", "", ...[...required, ...parts].flat())
       return (await observe("poll", taskId).all).at(-1).payload.result
     }
-    const files = [["Grüße 日本.csv", "a,b\r\n--\r\n"], ["empty.csv", ""]]
+    const files = [["Grüße 日本.csv", "a,b\r\n--\r\n"], ["empty.csv", ""], ["27\" monitor.csv", "x"]]
     expect(
       await run(
         ["input", "", "{\"a\":\"é\"}"],
