@@ -12,6 +12,7 @@ const mayImport = {
   io: [],
   node: ["protocol", "client", "io"],
   browser: ["protocol", "client", "io"],
+  promise: ["io"],
   testing: ["protocol", "client"],
   server: ["protocol"],
   redis: ["protocol", "server"],

@@ -56,7 +56,7 @@ export interface SocketRequest {
   readonly onOpen: (socket: Socket) => void
   readonly onFrame: (text: string) => void
   /** The connection is getting somewhere, though it has no whole frame yet. */
-  readonly onBytes?: (() => void) | undefined
+  readonly onActivity?: (() => void) | undefined
   /** May be called more than once. The first call counts. */
   readonly onClose: (closure: Closure) => void
 }

@@ -1,38 +1,50 @@
-import { Attachment, type TaskBridge } from "@effect-taskbridge/client"
-import type * as Api from "../types/index.js"
-import { makeEngine } from "./engine.js"
+// The public client, on the engine.
+import { taskCancelledMessage, taskFailedMessage } from "@effect-taskbridge/core"
+import type { CallOptions, Client, ResultOptions, StartRequest } from "./api/client.js"
+import type { ExternalStoreOptions } from "./api/externalStore.js"
+import { decode } from "./decode.js"
+import { cancel, commit, forget, start, submitAction } from "./engine/commands.js"
+import type { Engine } from "./engine/engine.js"
+import { result } from "./engine/result.js"
+import type { Scope } from "./engine/scope.js"
 import { makeExternalStore } from "./externalStore.js"
-import { iterate } from "./iterate.js"
-import { call, clientLayer, type Platform } from "./layer.js"
+import { EventLoop } from "./iterate.js"
+import { makeError, toError } from "./toError.js"
 
-const startRequest = (request: Api.StartRequest): TaskBridge.StartRequest => ({
-  ...request,
-  attachments: request.attachments?.map((blob) => Attachment.fromBlob(blob))
-})
+const startWithFiles = (scope: Scope, request: StartRequest) =>
+  start(scope, request, request.attachments?.map((content) => ({ content, name: (content as File).name ?? "blob" })))
 
-const resultOptions = <A>(
-  { onEvent, onSuspension, ...options }: Api.ResultOptions<A> = {}
-): TaskBridge.ResultOptions<A, unknown, never, unknown, never> => ({
-  ...options,
-  onEvent: onEvent && ((event) => call(() => onEvent(event))),
-  onSuspension: onSuspension && ((suspension) => call((signal) => onSuspension(suspension, { signal })))
-})
+const resultValue = async <A>(scope: Scope, taskId: string, options: ResultOptions<A> = {}): Promise<A> => {
+  const outcome = await result(scope, taskId, options)
+  switch (outcome._tag) {
+    case "Completed":
+      return options.schema ? scope.until(decode(options.schema, outcome.result)) : outcome.result as A
+    case "Failed":
+      throw makeError("TaskFailedError", outcome.fields, taskFailedMessage(outcome.fields))
+    case "Cancelled":
+      throw makeError("TaskCancelledError", outcome.fields, taskCancelledMessage(outcome.fields))
+  }
+}
 
-export const makeClient = (platform: Platform, options: Api.ClientOptions): Api.Client => {
-  const engine = makeEngine(() => clientLayer(platform, options))
-  const { run } = engine
+export const makeClient = (engine: Engine): Client => {
+  const call = <A>(work: (scope: Scope) => Promise<A>, options?: CallOptions): Promise<A> =>
+    engine.call(work, { signal: options?.signal }).catch((thrown) => Promise.reject(toError(thrown)))
+  const loops = new Set<EventLoop>()
   return {
-    start: (request, options) => run((bridge) => bridge.start(startRequest(request)), options?.signal),
-    observe: (taskId, options) => ({ [Symbol.asyncIterator]: () => iterate(engine, taskId, options) }),
-    commit: (event) => run((bridge) => bridge.commit(event)),
-    submitAction: (taskId, action, options) => run((bridge) => bridge.submitAction(taskId, action), options?.signal),
-    cancel: (taskId, options) => run((bridge) => bridge.cancel(taskId, { reason: options?.reason }), options?.signal),
-    result: (taskId, options) => run((bridge) => bridge.result(taskId, resultOptions(options)), options?.signal),
+    start: (request, options) => call((scope) => startWithFiles(scope, request), options),
+    observe: (taskId, options = {}) => ({ [Symbol.asyncIterator]: () => new EventLoop(call, loops, taskId, options) }),
+    commit: (event) =>
+      call(async (scope) => {
+        const isManual = scope.context.state.checkpoints.commits.has(event)
+        if (isManual || [...loops].filter((loop) => loop.finish(event)).length === 0) await commit(scope, event)
+      }),
+    submitAction: (taskId, action, options) => call((scope) => submitAction(scope, taskId, action), options),
+    cancel: (taskId, options) => call((scope) => cancel(scope, taskId, options?.reason), options),
+    result: (taskId, options) => call((scope) => resultValue(scope, taskId, options), options),
     run: (request, options) =>
-      run((bridge) => bridge.run(startRequest(request), resultOptions(options)), options?.signal),
-    forget: (taskId) => run((bridge) => bridge.forget(taskId)),
-    externalStore: <S>(taskId: string, options?: Api.ExternalStoreOptions<S>) =>
-      makeExternalStore(engine, taskId, options),
+      call(async (scope) => resultValue(scope, (await startWithFiles(scope, request)).taskId, options), options),
+    forget: (taskId) => call((scope) => forget(scope, taskId)),
+    externalStore: <S>(taskId: string, options?: ExternalStoreOptions<S>) => makeExternalStore(call, taskId, options),
     close: engine.close
   }
 }

@@ -1,72 +1,42 @@
-import { Operators, Projection, type TaskBridge, TaskState } from "@effect-taskbridge/client"
-import { Decoder } from "@effect-taskbridge/protocol"
-import * as Array from "effect/Array"
-import * as Chunk from "effect/Chunk"
-import * as Effect from "effect/Effect"
-import * as Stream from "effect/Stream"
-import type * as Api from "../types/index.js"
-import { type Engine, reporting } from "./engine.js"
+import {
+  aggregating,
+  Batcher,
+  type Fold,
+  foldTaskState,
+  initialTaskState,
+  isFinished,
+  isTaskState
+} from "@effect-taskbridge/core"
+import type * as Api from "./api/index.js"
+import { decode } from "./decode.js"
+import type { Scope } from "./engine/scope.js"
+import type { Caller } from "./iterate.js"
+import { clearStored, inMemory, stored } from "./projection.js"
+import { toState } from "./toError.js"
 
 type Options<S> = Api.ExternalStoreOptions<S> & Partial<Api.Fold<S>>
 type Folded<S> = Pick<Api.Snapshot<S>, "task" | "state">
 
-const projectionOf = <S>(
-  { fold = (state) => state, initial, persist }: Options<S>
-): Projection.Projection<Folded<S>> => ({
+const projectionOf = <S>({ fold = (state) => state, initial, persist }: Options<S>): Fold<Folded<S>> => ({
   name: `promise/${persist?.name ?? "externalStore"}`,
   version: persist?.version,
-  initial: { task: TaskState.initial, state: initial as S },
+  initial: { task: initialTaskState, state: initial as S },
   fold: (before, event) => {
-    const after = { task: TaskState.fold(before.task, event), state: fold(before.state, event) }
+    const after = { task: foldTaskState(before.task, event), state: fold(before.state, event) }
     return after.task === before.task && after.state === before.state ? before : after
-  },
-  schema: (stored: unknown) => {
-    const { state, task } = stored as Folded<S>
-    return Effect.all({
-      task: Decoder.decode(TaskState.TaskState, task),
-      state: persist?.schema ? Decoder.decode<S>(persist.schema, state) : Effect.succeed(state)
-    })
   }
 })
 
-/** Like `Projection.observation`, but the state and its cursor are kept in memory, from one subscriber to the next. */
-const inMemory = <S>(
-  taskId: string,
-  { fold, initial, name }: Projection.Projection<Folded<S>>,
-  link: Api.LinkOptions
-) => {
-  let folded = initial
-  let lastEventId: string | undefined
-  const step = (events: Chunk.Chunk<Api.TaskEvent>) => {
-    const before = folded
-    for (const event of events) {
-      try {
-        folded = fold(folded, event)
-      } catch (cause) {
-        return new Projection.ProjectionError({ reason: "Fold", projection: name, event, cause })
-      }
-      lastEventId = event.eventId
-    }
-    return Effect.succeed(folded === before ? Chunk.empty() : Chunk.of(folded))
-  }
-  return (bridge: TaskBridge.TaskBridge): Effect.Effect<Omit<Projection.Observation<Folded<S>>, "upgrade">> =>
-    Effect.map(bridge.observation(taskId, { ...link, lastEventId, checkpoint: "none" }), ({ events, state }) => ({
-      states: Stream.concat(
-        Stream.succeed(folded),
-        TaskState.isFinished(folded.task) ? Stream.empty : Stream.mapChunksEffect(events, step)
-      ),
-      connection: state
-    }))
+const checkWith = <S>(schema: Api.Decoder<S> | undefined) => async (found: unknown): Promise<Folded<S>> => {
+  const { state, task } = found as Folded<S>
+  if (!isTaskState(task)) throw new TypeError("The stored task is no TaskState.")
+  return { task, state: schema ? await decode(schema, state) : state }
 }
 
-export const makeExternalStore = <S>(
-  engine: Engine,
-  taskId: string,
-  options: Options<S> = {}
-): Api.ExternalStore<S> => {
-  const { aggregate, fold: _fold, initial: _initial, persist, ...link } = options
+export const makeExternalStore = <S>(call: Caller, taskId: string, options: Options<S> = {}): Api.ExternalStore<S> => {
+  const { aggregate = {}, fold: _fold, initial: _initial, persist, ...connection } = options
   const projection = projectionOf(options)
-  const open = persist ? () => Projection.observation(taskId, projection, link) : inMemory(taskId, projection, link)
+  const run = persist ? stored(taskId, projection, checkWith(persist.schema)) : inMemory(taskId, projection)
   const first: Api.Snapshot<S> = { ...projection.initial, connection: { _tag: "Idle" }, error: undefined }
   const listeners = new Set<{ readonly listener: () => void }>()
   let snapshot = first
@@ -88,21 +58,39 @@ export const makeExternalStore = <S>(
     }
   }
 
-  const follow = (bridge: TaskBridge.TaskBridge) =>
-    Effect.flatMap(open(bridge), ({ connection, states }) =>
-      reporting(
-        Stream.runForEach(
-          Operators.aggregate(states, aggregate),
-          (update) => Effect.sync(() => publish(Array.lastNonEmpty(Operators.valuesOf(update))))
-        ),
-        connection,
-        (connection) => connection._tag !== "Idle" && publish({ connection })
-      ))
+  const follow = async (scope: Scope) => {
+    const { clock } = scope.context.services
+    const batcher = new Batcher(aggregating<Folded<S>>(aggregate))
+    let cancelTimer: (() => void) | undefined
+    const release = () => {
+      cancelTimer?.()
+      while (batcher.due <= clock.now()) {
+        for (const update of batcher.release(clock.now())) {
+          publish(update._tag === "Single" ? update.value : update.values.at(-1)!)
+        }
+      }
+      cancelTimer = clock.timer(batcher.due - clock.now(), release)
+    }
+    const releaseAll = () => {
+      batcher.ended = true
+      release()
+    }
+    await run(scope, connection, {
+      show: (folded) => {
+        batcher.add([folded], clock.now())
+        release()
+      },
+      onState: (state) => {
+        if (state._tag === "Closed") releaseAll()
+        publish({ connection: toState(state) })
+      }
+    }).finally(releaseAll)
+  }
 
   const start = () => {
-    if (following !== undefined || TaskState.isFinished(snapshot.task)) return
+    if (following !== undefined || isFinished(snapshot.task)) return
     const { signal } = following = new AbortController()
-    lastRun = lastRun.then(() => engine.run(follow, signal)).catch((error: Api.TaskBridgeError) => {
+    lastRun = lastRun.then(() => call(follow, { signal })).catch((error: Api.TaskBridgeError) => {
       if (signal.aborted || error.name === "AbortError") return
       following = undefined
       publish({ error })
@@ -122,7 +110,7 @@ export const makeExternalStore = <S>(
       start()
       return () => {
         listeners.delete(subscription)
-        // StrictMode unsubscribes and subscribes again at once. The link outlasts that.
+        // StrictMode unsubscribes and subscribes again at once. The connection outlasts that.
         queueMicrotask(() => listeners.size === 0 && stop())
       }
     },
@@ -131,7 +119,7 @@ export const makeExternalStore = <S>(
     retry: () => void (listeners.size > 0 && start()),
     forget: () => {
       stop()
-      const cleared = lastRun.then(() => persist && engine.run(() => Projection.clear(taskId, projection)))
+      const cleared = lastRun.then(() => persist && call((scope) => clearStored(scope, taskId, projection.name)))
       lastRun = cleared.catch(() => {})
       return cleared
     }

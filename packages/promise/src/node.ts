@@ -1,28 +1,18 @@
 // The entry point for Node.
-import { NodeCheckpointStore, NodeTaskBridge } from "@effect-taskbridge/node"
-import * as Clock from "effect/Clock"
-import * as Duration from "effect/Duration"
-import * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
-import { setTimeout } from "node:timers/promises"
-import type * as Api from "../types/index.js"
+import type { Client } from "./api/client.js"
+import type { ClientOptions } from "./api/options.js"
 import { makeClient } from "./client.js"
-import type { Platform } from "./layer.js"
+import { makeEngine } from "./engine/engine.js"
+import { platform } from "./platforms/node.js"
 
-export * from "./common.js"
+export * from "./api/index.js"
 
-/** For the file store's daily sweep, which must not keep a script alive that never closes its client. */
-const backgroundClock: Clock.Clock = Object.assign(Clock.make(), {
-  sleep: (duration: Duration.Duration) =>
-    Effect.promise((signal) => setTimeout(Duration.toMillis(duration), undefined, { ref: false, signal }))
-})
-
-const platform: Platform = {
-  layer: (options) => NodeTaskBridge.layer({ useEnvProxy: true, ...options }),
-  store: (store) =>
-    store.kind !== "file" ? undefined : Layer.scopedContext(
-      Effect.withClock(Layer.build(NodeCheckpointStore.layerFileSystem(store.directory, store)), backgroundClock)
-    )
-}
-
-export const createClient: typeof Api.createClient = (options) => makeClient(platform, options)
+/**
+ * Makes a client. It opens and checks nothing until its first call, so it is safe at the top of any module.
+ *
+ * @example
+ * const client = createClient({ baseUrl: "http://localhost:8000" })
+ * const { taskId } = await client.start({ taskType: "demo.count", input: { n: 100 } })
+ * for await (const event of client.observe(taskId)) console.log(event)
+ */
+export const createClient = (options: ClientOptions): Client => makeClient(makeEngine(platform, options))

@@ -1,7 +1,7 @@
 import { expect, it, vi } from "vitest"
 import { z } from "zod"
 import { ProjectionError } from "../src/node.js"
-import type * as Api from "../types/index.js"
+import type * as Api from "../src/node.js"
 import { numbers, stage, textOf, waitUntil } from "./support.js"
 
 const texts = {

@@ -100,3 +100,48 @@ it("tells every state of the link, whatever the listener throws", async () => {
   await messagesOf(client.observe(task.id, { onConnection }))
   expect(states).toEqual(["Idle", "Opening", "Connected", "Closed"])
 })
+
+it("gives back an error that is thrown into a generator that delegates to it, and closes the socket", async () => {
+  const { client, site, task } = await stage()
+  const events = (async function*() {
+    yield* client.observe(task.id)
+  })()
+  await events.next()
+  const own = new RangeError("mine")
+  await expect(events.throw(own)).rejects.toBe(own)
+  await waitUntil("the socket is closed", () => site.stats().ws.open === 0)
+})
+
+it.each(["before", "after"])("does not repeat the event that is committed %s a break", async (when) => {
+  const { client, task } = await stage()
+  task.say(10)
+  task.finish()
+  let last
+  for await (const event of client.observe(task.id)) {
+    if (textOf(last = event) !== "5") continue
+    if (when === "before") await client.commit(event)
+    break
+  }
+  if (when === "after") await client.commit(last!)
+  expect(await messagesOf(client.observe(task.id))).toEqual(numbers(6, 10))
+})
+
+it("answers calls of `next` that do not wait for each other, in order", async () => {
+  const { client, task } = await stage()
+  task.say(3)
+  task.finish()
+  const iterator = client.observe(task.id)[Symbol.asyncIterator]()
+  const results = await Promise.all(Array.from({ length: 7 }, () => iterator.next()))
+  expect(results.map(({ done, value }) => done || textOf(value) || value._tag))
+    .toEqual(["TaskStarted", "1", "2", "3", "TaskCompleted", true, true])
+})
+
+it("polls beside a mute WebSocket after hedgeAfter, and gives each event once", async () => {
+  const { client, site, task } = await stage()
+  site.set("ws", "stall")
+  task.say(5)
+  task.finish()
+  expect(await messagesOf(client.observe(task.id, { hedgeAfter: 10, firstFrameTimeout: 600_000, liveness: 600_000 })))
+    .toEqual(numbers(1, 5))
+  expect(site.stats().sse.requests).toBe(0)
+})

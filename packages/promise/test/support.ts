@@ -1,7 +1,7 @@
 import { onTestFinished } from "vitest"
 import { type SiteOptions, startSite } from "../../e2e/test/support/site.js"
 import { createClient, TaskEvent } from "../src/node.js"
-import type * as Api from "../types/index.js"
+import type * as Api from "../src/node.js"
 
 export { numbers } from "../../e2e/test/support/site.js"
 export { waitUntil } from "../../e2e/test/support/wait.js"

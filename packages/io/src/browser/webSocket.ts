@@ -50,7 +50,7 @@ const lineUp = (host: string, waiter: Waiter): (answered: boolean) => void => {
     if (!line.delete(waiter)) return
     if (line.size === 0) lines.delete(host)
     // The line moves, so the time that the others have spent in it is not held against them.
-    if (answered) for (const { request } of line) request.onBytes?.()
+    if (answered) for (const { request } of line) request.onActivity?.()
     queueMicrotask(advance)
   }
 }

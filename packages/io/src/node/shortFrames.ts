@@ -16,7 +16,8 @@ const frameLength = (bytes: Buffer, at: number): number | undefined => {
  * Every other byte still goes to `ws`, in order. This saves the three Buffers and the event that `ws` makes for each
  * frame, about a fifth of the time for an event.
  */
-export const readShortFrames = (socket: WebSocket, raw: Duplex | null, { onBytes, onFrame }: SocketRequest): void => {
+export const readShortFrames = (socket: WebSocket, raw: Duplex | null, request: SocketRequest): void => {
+  const { onActivity, onFrame } = request
   // Bun has a `ws` of its own, with no socket under it.
   if (raw === null) return
   const [toLibrary, ...others] = raw.listeners("data") as Array<(bytes: Buffer) => void>
@@ -53,7 +54,7 @@ export const readShortFrames = (socket: WebSocket, raw: Duplex | null, { onBytes
       given = 0
       at = end
       // A ping shows that a gateway is there, not the server, so only a part of a message counts as life.
-      if (!inStep && inMessage) onBytes?.()
+      if (!inStep && inMessage) onActivity?.()
     }
   })
 }

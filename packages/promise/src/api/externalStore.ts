@@ -36,7 +36,7 @@ export interface Fold<S> {
 
 /** A task as a store for `useSyncExternalStore`. Its functions need no `this`. */
 export interface ExternalStore<S = undefined> {
-  /** The first subscriber opens the link, and the last to leave closes it. A later one goes on from the same place. */
+  /** The first subscriber opens the connection, and the last to leave closes it. A later one goes on from there. */
   readonly subscribe: (listener: () => void) => () => void
   readonly getSnapshot: () => Snapshot<S>
   /** The snapshot before any event, for server rendering and hydration. */

@@ -1,6 +1,9 @@
+import type { ActionResponse, CancelResponse, StartResponse } from "@effect-taskbridge/core"
 import type { Suspension, TaskEvent } from "./events.js"
 import type { ExternalStore, ExternalStoreOptions, Fold } from "./externalStore.js"
-import type { ClientOptions, ConnectionState, Decoder, LinkOptions } from "./options.js"
+import type { ConnectionState, Decoder, LinkOptions } from "./options.js"
+
+export type { ActionResponse, CancelResponse, StartResponse }
 
 type JsonObject = Readonly<Record<string, unknown>>
 
@@ -20,15 +23,6 @@ export interface StartRequest {
   readonly clientRequestId?: string | undefined
 }
 
-/** The answer to a start. */
-export interface StartResponse {
-  readonly taskId: string
-  readonly status: "ACCEPTED" | "RUNNING" | "COMPLETED" | "FAILED" | "CANCELLED"
-  readonly clientRequestId: string
-  /** An earlier request with this id made the task. */
-  readonly deduplicated: boolean
-}
-
 /** The answer to a suspension. */
 export interface Answer {
   /** One of the suspension's `allowedActions`. */
@@ -37,20 +31,6 @@ export interface Answer {
   readonly metadata?: JsonObject | undefined
   /** Actions with the same id count once. Default: a random one. */
   readonly clientActionId?: string | undefined
-}
-
-/** What the server made of an action. One that comes too late is a status, not an error. */
-export interface ActionResponse {
-  readonly taskId: string
-  readonly suspendId: string
-  readonly clientActionId: string
-  readonly status: "ACCEPTED" | "DEDUPLICATED" | "REJECTED_ALREADY_RESOLVED" | "REJECTED_EXPIRED"
-}
-
-/** The answer to a cancel. */
-export interface CancelResponse {
-  readonly taskId: string
-  readonly status: "CANCELLATION_REQUESTED" | "ALREADY_TERMINAL"
 }
 
 /** Where to begin. Without these, at the checkpoint. */
@@ -69,7 +49,7 @@ export interface ObserveOptions extends ResumeOptions {
    * - `none`: the store is neither read nor written.
    */
   readonly checkpoint?: "auto" | "manual" | "none" | undefined
-  /** Gets the state of the link, and then each change. What it throws is ignored. */
+  /** Gets the state of the connection, and then each change. What it throws is ignored. */
   readonly onConnection?: ((state: ConnectionState) => void) | undefined
 }
 
@@ -95,7 +75,7 @@ export interface Client {
   readonly start: (request: StartRequest, options?: CallOptions) => Promise<StartResponse>
   /**
    * The task's events, each once and in order, up to and including the terminal one. Each loop resumes from the
-   * checkpoint, which never passes an event whose loop body has not finished. Leaving the loop closes the link.
+   * checkpoint, which never passes an event whose loop body has not finished. Leaving the loop closes the connection.
    */
   readonly observe: (taskId: string, options?: ObserveOptions) => AsyncIterable<TaskEvent>
   /** With `checkpoint: "manual"`: says that this event and all before it are finished. */
@@ -128,18 +108,6 @@ export interface Client {
     <S>(taskId: string, options: Fold<S> & ExternalStoreOptions<S>): ExternalStore<S>
     (taskId: string, options?: ExternalStoreOptions): ExternalStore
   }
-  /** Ends all calls with an `AbortError`, writes the checkpoints and closes all links. */
+  /** Ends all calls with an `AbortError`, writes the checkpoints and closes all connections. */
   readonly close: () => Promise<void>
 }
-
-/**
- * Makes a client. It opens and checks nothing until its first call, so it is safe at the top of any module.
- *
- * @example
- * const client = createClient({ baseUrl: "http://localhost:8000" })
- * const { taskId } = await client.start({ taskType: "demo.count", input: { n: 100 } })
- * for await (const event of client.observe(taskId)) console.log(event)
- */
-export declare const createClient: (options: ClientOptions) => Client
-
-export {}

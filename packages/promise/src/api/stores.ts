@@ -31,13 +31,20 @@ export interface FileStoreOptions {
 }
 
 /** In browsers: IndexedDB. Each tab has its own checkpoints, and a new tab takes over those of a closed one. */
-export declare const indexedDbStore: (options?: BrowserStoreOptions) => ReadyStore
+export const indexedDbStore = (options?: BrowserStoreOptions): ReadyStore => ({ ...options, kind: "indexedDB" })
 
 /** In browsers: `localStorage`, with the same rule for tabs. */
-export declare const localStorageStore: (options?: BrowserStoreOptions) => ReadyStore
+export const localStorageStore = (options?: BrowserStoreOptions): ReadyStore => ({ ...options, kind: "localStorage" })
 
 /** In browsers: `sessionStorage`, which survives a reload and goes with the tab. */
-export declare const sessionStorageStore: (options?: BrowserStoreOptions) => ReadyStore
+export const sessionStorageStore = (options?: BrowserStoreOptions): ReadyStore => ({
+  ...options,
+  kind: "sessionStorage"
+})
 
 /** In Node: one file for each task in a folder. It survives `kill -9`. */
-export declare const fileStore: (directory: string, options?: FileStoreOptions) => ReadyStore
+export const fileStore = (directory: string, options?: FileStoreOptions): ReadyStore => ({
+  ...options,
+  kind: "file",
+  directory
+})

@@ -1,0 +1,6 @@
+export { cancel, commit, forget, start, submitAction } from "./commands.js"
+export type { Awaitable, Command, Gate, Services, Store, Transport } from "./context.js"
+export type { Engine } from "./engine.js"
+export { type Consumer, observe } from "./observe.js"
+export { result, type ResultHandlers } from "./result.js"
+export type { Scope } from "./scope.js"
