@@ -34,13 +34,14 @@ const optionalText = (value: unknown): string | undefined =>
 
 /** Loads the task's request. */
 export const makeContext = (
-  { claimed, registry, taskId }: Run,
+  { claimed, registry, stop, taskId, writer }: Run,
   { emit, members }: Voice
 ): Effect.Effect<{ readonly input: JsonObject, readonly context: Context }> => {
-  const blob = (index: number) =>
-    Effect.flatMap(persist(registry.blob(taskId, index)), (bytes) =>
-      // Blobs go when the task ends, so this run is about to be interrupted.
-      bytes === undefined ? Effect.interrupt : Effect.succeed(bytes))
+  // Blobs go when the task ends, which this run may not have heard of yet.
+  const missing = Effect.flatMap(persist(Effect.suspend(() => registry.get(taskId))), (record) =>
+    record?.writer === writer ? Effect.dieMessage("The backend has lost the request.") : stop({ _tag: "TakenAway" }))
+  const blob = (index: number): Effect.Effect<Uint8Array> =>
+    Effect.flatMap(persist(registry.blob(taskId, index)), (bytes) => bytes ? Effect.succeed(bytes) : missing)
 
   return Effect.map(blob(0), (request) => {
     const { attachments, input, metadata } = JSON.parse(new TextDecoder().decode(request)) as StoredRequest
