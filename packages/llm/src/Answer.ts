@@ -12,37 +12,39 @@ import { type Projection, TaskBridge, TaskBridgeError, TaskEvent, TaskState } fr
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
+import { makeDeltas, write } from "./internal/text.js"
 
 /** A task's state, with the text so far. A failed or cancelled task keeps its text. */
 export interface Answer extends TaskState.TaskState {
   readonly text: string
+  /** Which step of a durable task wrote which stretch of the text, so that the fold can drop what is taken back. */
+  readonly spans?: ReadonlyArray<readonly [step: string, length: number]> | undefined
 }
 
 /** The Schema, for a projection that has an `Answer` as one of its fields. */
 export const Answer: Schema.Schema<Answer> = /* @__PURE__ */ Schema.suspend(() =>
-  Schema.extend(TaskState.TaskState, Schema.Struct({ text: Schema.String }))
+  Schema.extend(TaskState.TaskState, Schema.Struct({
+    text: Schema.String,
+    spans: Schema.optional(Schema.Array(Schema.Tuple(Schema.String, Schema.Number)))
+  }))
 )
 
-/** What an event adds to a text of this length. A result adds what no delta has brought. */
-const addition = (event: TaskEvent.TaskEvent, length: number): string => {
-  const said = Option.getOrUndefined(TaskEvent.message(event))
-  if (said !== undefined) return said.level === "warning" || said.level === "debug" ? "" : said.message
-  const result = Option.getOrUndefined(TaskEvent.result(event))
-  return Predicate.hasProperty(result, "text") && typeof result.text === "string" ? result.text.slice(length) : ""
-}
-
-/** The answer as a durable projection: after a reload the stored text shows at once, and no word is lost or doubled. */
+/**
+ * The answer as a durable projection: after a reload the stored text shows at once, and no word is lost or doubled.
+ * When the task or one of its steps runs again, the text that it had written is dropped.
+ */
 export const projection: Projection.Projection<Answer> = {
   name: "taskbridge/Answer",
   schema: Answer,
   initial: { status: "Pending", text: "" },
   fold: (answer, event) => {
     const state = TaskState.fold(answer, event)
-    const added = addition(event, answer.text.length)
-    return state === answer && added === "" ? answer : { ...state, text: answer.text + added }
+    const written = write(answer, event)
+    if (state === answer && written === answer) return answer
+    const { spans: _, ...rest } = state as Answer
+    return { ...rest, text: written.text, ...written.spans && { spans: written.spans } }
   }
 }
 
@@ -60,9 +62,18 @@ const errorOf = (event: TaskEvent.TaskEvent): DeltasError | undefined => {
   return new TaskBridgeError.TaskCancelledError({ taskId, reason, event })
 }
 
+const rewritten = (): DeltasError =>
+  new TaskBridgeError.DecodeError({
+    reason: "Result",
+    description: "The task ran again and wrote another answer. Follow it with Answer.projection"
+  })
+
 /**
  * The text from its beginning, each piece once. An answer that was not streamed comes as one piece. If the task fails
  * or is cancelled, the stream gives the partial text and then fails. It stores nothing.
+ *
+ * A piece cannot be taken back. If the task runs again and writes other text than was given, the stream fails with a
+ * `DecodeError`. {@link projection} follows such a task.
  *
  * @example
  * Answer.deltas(taskId).pipe(Stream.runForEach((delta) => Effect.sync(() => process.stdout.write(delta))))
@@ -72,16 +83,15 @@ export const deltas = (
   options?: Omit<TaskBridge.ObserveOptions, "checkpoint" | "fromBeginning" | "lastEventId">
 ): Stream.Stream<string, DeltasError, TaskBridge.TaskBridge> =>
   Stream.unwrap(Effect.map(TaskBridge.TaskBridge, (bridge) => {
-    let length = 0
+    const next = makeDeltas()
     let error: DeltasError | undefined
-    const pieces = Stream.mapChunks(
-      bridge.observe(taskId, { ...options, checkpoint: "none" }),
-      Chunk.filterMap((event) => {
-        const added = addition(event, length)
-        length += added.length
-        error = errorOf(event)
-        return added === "" ? Option.none() : Option.some(added)
-      })
+    const pieces = bridge.observe(taskId, { ...options, checkpoint: "none" }).pipe(
+      Stream.mapChunks(Chunk.filterMap((event) => {
+        const piece = next(event)
+        error ??= errorOf(event) ?? (piece === undefined ? rewritten() : undefined)
+        return piece === "" ? Option.none() : Option.some(piece)
+      })),
+      Stream.takeWhile((piece) => piece !== undefined)
     )
     return Stream.concat(pieces, Stream.suspend(() => error === undefined ? Stream.empty : Stream.fail(error)))
   }))

@@ -3,6 +3,7 @@ import { BackendContract } from "@effect-taskbridge/server/testing"
 import { describe, it } from "vitest"
 import { serverOn } from "../support/server.js"
 import { access } from "./access.js"
+import { durableTasks } from "./durable.js"
 import { handlers } from "./handlers.js"
 import { limits } from "./limits.js"
 import { observing } from "./observing.js"
@@ -15,6 +16,6 @@ export const contract = (backend, promises = {}) => {
   describe.concurrent("the backend", () => {
     for (const { name, run } of BackendContract.checks(() => backend({}), promises)) it(name, run)
   })
-  const parts = { starting, handlers, observing, suspensions, access, limits, stopping }
+  const parts = { starting, handlers, observing, suspensions, durableTasks, access, limits, stopping }
   for (const [name, part] of Object.entries(parts)) describe.concurrent(name, () => part(serverOn(backend)))
 }
