@@ -296,7 +296,7 @@ describe("retries and limits", () => {
     const run = yield* TestTask.start(durable(function*(task) {
       for (const n of oneTo(4)) yield* task.step("work", n < 4 ? Effect.sleep(10) : Effect.never)
     }, { maxAttempts: 2 }))
-    for (const _ of oneTo(3)) yield* Effect.all([settle, run.crash, TestClock.adjust(10)])
+    for (let n = 0; n < 3; n++) yield* Effect.all([settle, run.crash, TestClock.adjust(10)])
     yield* Effect.all([run.crash, settle])
     expect(typesOf(yield* run.events)).toEqual(["STARTED"])
     yield* run.crash

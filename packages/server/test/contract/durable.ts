@@ -80,7 +80,7 @@ export const durableTasks = (serve) => {
       concurrency: 1
     })
     const { api, url } = await serve(t, { tasks: [chat], concurrency: 2 })
-    for (const _ of oneTo(6)) await api.start("chat")
+    for (let n = 0; n < 6; n++) await api.start("chat")
     const bob = client(url, "bob")
     await bob.start("chat")
     expect(typesOf(await bob.run("echo"))).toEqual(["STARTED", "COMPLETED"])
