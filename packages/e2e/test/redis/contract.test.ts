@@ -8,4 +8,7 @@ let redis
 beforeAll(async () => void (redis = await startRedis()))
 afterAll(() => redis.stop())
 
-contract(({ concurrency }) => RedisBackend.layer({ url: redis.url, prefix: randomUUID(), concurrency }))
+contract(({ concurrency }) => RedisBackend.layer({ url: redis.url, prefix: randomUUID(), concurrency }), {
+  durable: true,
+  shared: true
+})

@@ -172,7 +172,7 @@ describe.concurrent("format version 1", () => {
   }
 
   it("opens a finished, a queued and an orphaned task", async (t) => {
-    const { api } = await restore(t)
+    const { admin, api } = await restore(t)
     const { finished, orphaned, queued } = sample.tasks
     const events = await api.events(finished)
     expect(typesOf(events)).toEqual(["STARTED", "SUSPENDED", "ACTION_ACCEPTED", "COMPLETED"])
@@ -181,6 +181,8 @@ describe.concurrent("format version 1", () => {
     expect((await api.events(queued)).at(-1).payload.result).toEqual([{ page: 1 }, "note.txt", "hello"])
     const lost = await api.events(orphaned, "sse", "2")
     expect(lost.map(({ payload }) => payload.message)).toEqual(["two", "three", expect.stringContaining("lost")])
+    await eventually(async () => expect(await admin.keys("*:queue:tasks:*-0")).toEqual([]))
+    expect(await admin.acl("LOG")).toEqual([])
   })
 
   it("does not guess at a task of another format", async (t) => {

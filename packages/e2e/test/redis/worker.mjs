@@ -16,7 +16,16 @@ const tasks = [
   Task.make({ type: "tick", handler: tick }),
   Task.make({ type: "tick.safe", handler: tick, maxAttempts: 2 }),
   Task.make({ type: "wait", handler: ask }),
-  Task.make({ type: "wait.safe", handler: ask, maxAttempts: 2 })
+  Task.make({ type: "wait.safe", handler: ask, maxAttempts: 2 }),
+  Task.make({
+    type: "review",
+    durable: true,
+    handler: (_, task) =>
+      task.step("draft", Effect.succeed("first worker")).pipe(
+        Effect.zipRight(task.message("drafted")),
+        Effect.zipRight(Effect.never)
+      )
+  })
 ]
 
 NodeTaskServer.make({ tasks, port: 0, shutdownGrace: 100 }).pipe(

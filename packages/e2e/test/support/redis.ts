@@ -7,6 +7,8 @@ import { findProgram } from "./program.js"
 export interface Redis {
   readonly url: string
   readonly port: number
+  /** Where its files are. */
+  readonly folder: string
   /** Ends the process with SIGKILL and keeps its files. */
   readonly kill: () => Promise<void>
   /** Starts it again after `kill`, on the same port and files. */
@@ -16,12 +18,17 @@ export interface Redis {
 }
 
 /** Starts Redis on a free loopback port. It writes nothing to disk unless `durable` asks for `appendfsync always`. */
-export const startRedis = async (options: { readonly durable?: boolean } = {}): Promise<Redis> => {
+export const startRedis = async (options: {
+  readonly durable?: boolean
+  /** More arguments for `redis-server`. */
+  readonly args?: ReadonlyArray<string>
+} = {}): Promise<Redis> => {
   const program = findProgram("redis-server")
   const port = await freePort()
   const folder = temporaryFolder("redis")
   const args = ["--bind", "127.0.0.1", "--port", String(port), "--dir", folder.path, "--save", ""]
   if (options.durable) args.push("--appendonly", "yes", "--appendfsync", "always")
+  args.push(...options.args ?? [])
 
   let child: Child
   const start = (): Promise<void> => {
@@ -30,5 +37,6 @@ export const startRedis = async (options: { readonly durable?: boolean } = {}): 
   }
   const kill = (): Promise<void> => child.stop("SIGKILL")
   await start()
-  return { url: `redis://127.0.0.1:${port}`, port, start, kill, stop: () => kill().then(folder.remove) }
+  const url = `redis://127.0.0.1:${port}`
+  return { url, port, folder: folder.path, start, kill, stop: () => kill().then(folder.remove) }
 }

@@ -37,7 +37,8 @@ export const parseAddress = (text: string, tls: Tls | undefined): Either.Either<
       return yield* Either.left("The Redis URL must look like redis://host:6379 or rediss://host:6379.")
     }
     const url = new URL(text)
-    if (url.hash !== "" || (url.pathname + url.search).includes("@") && !url.searchParams.has("password")) {
+    // Such a character ends the host early, and leaves the @ in the path or in the name of an option.
+    if (url.hash !== "" || [url.pathname, ...url.searchParams.keys()].some((part) => part.includes("@"))) {
       return yield* Either.left("The Redis URL has a #, / or ? out of place. In a password, write %23, %2F and %3F.")
     }
     const inUrl = {

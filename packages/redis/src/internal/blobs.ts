@@ -19,7 +19,9 @@ const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.
 
 export const makeBlobs = ({ bulk, commands, key }: Connections, workerTimeout: number): Blobs => {
   // ioredis copies what it sends, so this also bounds the memory of the copies.
-  const inTurn = Effect.unsafeMakeSemaphore(1).withPermits(1)
+  const turn = Effect.unsafeMakeSemaphore(1)
+  // Without the yield, a task's next file would take the permit back before another task's could.
+  const inTurn = <A>(transfer: Reply<A>): Reply<A> => Effect.zipRight(Effect.yieldNow(), turn.withPermits(1)(transfer))
   const sendAhead = (taskId: string, blob: Buffer, index: number): Reply<unknown> =>
     inTurn(bulk.call((redis) => {
       const blobs = key("blobs", taskId)

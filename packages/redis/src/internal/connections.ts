@@ -57,12 +57,15 @@ export const makeConnections = (
 
     const nodeId = randomUUID()
     const echoChannel = key("node", `${nodeId}:echo`)
+    const isHeard = subscriber.call((redis) => redis.subscribe(echoChannel)).pipe(
+      Effect.zipRight(commands.call((redis) => redis.publish(echoChannel, ""))),
+      Effect.map((hearers) => hearers > 0)
+    )
     const echo = Effect.gen(function*() {
-      const generation = subscriber.generation()
-      yield* subscriber.call((redis) => redis.subscribe(echoChannel))
-      if ((yield* commands.call((redis) => redis.publish(echoChannel, ""))) > 0) return
+      // One miss can be a subscriber that was closed between the two steps.
+      if ((yield* isHeard) || (yield* isHeard)) return
       const message = "the connections lead to different servers"
-      if (subscriber.isUp() && subscriber.generation() === generation) onStale(message)
+      onStale(message)
       return yield* new BackendError.BackendError({ message: `Redis at ${address.host} failed: ${message}` })
     })
     yield* echo

@@ -8,9 +8,9 @@ import { script } from "./scripts/script.js"
 /** Ours and BullMQ's, by arguments that are valid for them. `K` is a key or channel. docs/deployment.md lists them. */
 const commandsByArguments = {
   "": "info ping time",
-  "K": "del exists get hgetall hlen incr llen persist scard smembers subscribe unlink unsubscribe zpopmin",
+  K: "del exists get hgetall hlen incr llen persist scard smembers subscribe unlink unsubscribe zcard zpopmin",
   "K 0": "bzpopmin hdel hget hmget hscan hstrlen lpush pexpire publish rpush sadd set srem zrem zscore",
-  "K 0 0": "hincrby hmset hset lrange lrem xrange xtrim zadd zrange zrangebyscore",
+  "K 0 0": "hincrby hmset hset lrange lrem xrange xtrim zadd zrange zrangebyscore zrevrangebyscore",
   "K K": "rpoplpush",
   "K 0 0 0": "xadd",
   "0 0": "eval evalsha"
