@@ -5,6 +5,7 @@ const packages = fileURLToPath(new URL("packages", import.meta.url))
 // Tests import the sources by their public names. Programs that a test spawns run the build.
 const resolve = {
   alias: [
+    { find: /^@effect-taskbridge\/promise$/, replacement: `${packages}/promise/src/node.ts` },
     { find: /^@effect-taskbridge\/([a-z]+)$/, replacement: `${packages}/$1/src/index.ts` },
     { find: /^@effect-taskbridge\/([a-z]+)\/([a-z]+)$/, replacement: `${packages}/$1/src/$2.ts` }
   ]

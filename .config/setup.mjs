@@ -16,6 +16,9 @@ const installing = process.env.npm_lifecycle_event === "prepare"
 if (!installing && modified("node_modules/.package-lock.json") < modified("package-lock.json")) {
   run("npm", ["ci", "--include=dev", "--ignore-scripts"], { shell: process.platform === "win32" })
 }
-run(process.execPath, ["node_modules/typescript/bin/tsc", "-b", "tsconfig.build.json"])
+const compile = (project) => run(process.execPath, ["node_modules/typescript/bin/tsc", "-b", project])
+// Other packages import the Promise client as users do, so its bundles and declarations come first.
+compile("packages/promise")
 run(process.execPath, ["packages/promise/bundle.mjs"])
+compile("tsconfig.build.json")
 run(process.execPath, [".config/rootEntries.mjs"])

@@ -4,6 +4,7 @@ import type * as Program from "../programs/reader.js"
 import type * as Bare from "./bare.js"
 import type * as Ours from "./ours.js"
 import type * as Peers from "./peers.js"
+import type * as Plain from "./plain.js"
 import type { Reader } from "./Reader.js"
 
 type Readers<Module> = { [Name in keyof Module]: Module[Name] extends Reader ? Name : never }[keyof Module] & string
@@ -11,12 +12,13 @@ type Readers<Module> = { [Name in keyof Module]: Module[Name] extends Reader ? N
 /** A module of this folder and one of its readers. */
 export type Contestant =
   | `ours.${Readers<typeof Ours>}`
+  | `plain.${Readers<typeof Plain>}`
   | `bare.${Readers<typeof Bare>}`
   | `peers.${Readers<typeof Peers>}`
 
 /** Starts a process that runs this contestant and no other. */
 export const enter = async (bench: Bench, name: Contestant, label: string = name): Promise<Child<typeof Program>> => {
-  const child = bench.child<typeof Program>("reader", name.startsWith("ours.") ? label : undefined)
+  const child = bench.child<typeof Program>("reader", /^(ours|plain)\./.test(name) ? label : undefined)
   await child.call("load", name)
   return child
 }

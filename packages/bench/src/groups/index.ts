@@ -5,6 +5,7 @@ import { fallback } from "./fallback.js"
 import { idle, idleHttp, idleMux } from "./idle.js"
 import { latency } from "./latency.js"
 import { llm } from "./llm.js"
+import { plain } from "./plain.js"
 import { server } from "./server.js"
 import { poll, sse, ws } from "./throughput.js"
 
@@ -14,6 +15,7 @@ export const standard: Readonly<Record<string, Group>> = {
   sse,
   poll,
   latency,
+  plain,
   long,
   flood,
   idle,

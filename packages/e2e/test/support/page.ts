@@ -4,11 +4,11 @@ import type { AddressInfo } from "node:net"
 import { fileURLToPath } from "node:url"
 import { root } from "./folder.js"
 
-/** Bundles a module for the browser into one HTML page. The project's packages come from their sources. */
+/** Bundles a module for the browser into one HTML page. For a URL, the project's packages come from their sources. */
 export const bundlePage = async (entry: URL | string): Promise<string> => {
   const { outputFiles: [script] } = await build({
     entryPoints: [entry instanceof URL ? fileURLToPath(entry) : entry],
-    tsconfig: `${root}/tsconfig.json`,
+    ...entry instanceof URL && { tsconfig: `${root}/tsconfig.json` },
     platform: "browser",
     format: "esm",
     bundle: true,

@@ -3,8 +3,8 @@ import { pipeline, type Readable, type Transform } from "node:stream"
 import zlib from "node:zlib"
 import type { HttpResponse } from "../network.js"
 
-/** With this many bytes unread, the response is paused. */
-const pauseAt = 256 * 1024
+/** With this many bytes unread, the response is paused. Larger batches cost more in garbage collection. */
+const pauseAt = 64 * 1024
 const floodAt = 32 * 1024
 /** More codings than this on one body are an attack on memory. */
 const maxCodings = 4
