@@ -47,15 +47,13 @@ const longestWait = 60_000
 
 const isModelError = (error: unknown): error is ModelError => Predicate.isTagged(error, "ModelError")
 
-/** A provider's trouble is the operator's to know, whatever the user is told. */
-const giveUp = (error: ModelError): Effect.Effect<never, Task.TaskFailure> => {
-  const { description, detail, message, reason, retry } = error
-  const retryable = retry ?? (reason !== "Unauthorized" && reason !== "Rejected")
-  return Effect.zipRight(
-    Effect.logWarning(detail === undefined ? description : `${description} (${detail})`),
-    new Task.TaskFailure({ code: codes[reason], message, retryable })
-  )
-}
+const toFailure = ({ detail, message, reason, retry }: ModelError): Task.TaskFailure =>
+  new Task.TaskFailure({
+    code: codes[reason],
+    message,
+    retryable: retry ?? (reason !== "Unauthorized" && reason !== "Rejected"),
+    cause: detail
+  })
 
 const stalled = (what: string, limit: number) => () =>
   new ModelError({ reason: "Stalled", description: `The model ${what} ${limit / 1000} s` })
@@ -108,7 +106,7 @@ export const make = <R = never>(options: Options<R>): Task.Task<Exclude<R, Scope
       const asked = Duration.toMillis(error.retryAfter ?? 0)
       const mayPass = error.retry ?? (error.reason === "RateLimited" || error.reason === "Unavailable")
       // A second call would write another answer, which cannot be joined to the first.
-      if (!mayPass || writer.text() !== "" || retry >= retries || asked > longestWait) return giveUp(error)
+      if (!mayPass || writer.text() !== "" || retry >= retries || asked > longestWait) return toFailure(error)
       const delay = Math.max(asked, Math.min(retryDelay * 2 ** retry, longestWait))
       return Effect.flatMap(
         Random.nextRange(1, 1.2),

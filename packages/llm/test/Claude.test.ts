@@ -141,7 +141,7 @@ describe("Claude", () => {
   it("warns the operator of any other refusal too, with the provider's request id", async () => {
     const { ask, logs } = await setUp((call) => call.refuse(400, "Words that are new", { "request-id": "req_7" }))
     expect((await ask()).code).toBe("LLM_REJECTED")
-    expect(logs.join("\n")).toMatch(/level=WARN.*Words that are new.*req_7/)
+    expect(logs.join("\n")).toMatch(/level=WARN(?=.*Words that are new).*req_7/)
   })
 
   it("does not blame the conversation for an unknown model", async () => {
