@@ -19,7 +19,8 @@ const review = (input, task) =>
     const files = yield* Effect.forEach(task.attachments, ({ bytes, contentType, name, size }) =>
       Effect.map(bytes, (content) => ({ name, contentType, size, base64: Buffer.from(content).toString("base64") })))
     const question = { reasonCode: "sure", allowedActions: ["yes", "no"], interaction: { question: "Publish?" } }
-    const action = yield* task.suspend(question)
+    const { actionType, metadata, payload } = yield* task.suspend(question)
+    const action = { actionType, payload, metadata }
     return { worker: name, owner: task.owner, input, metadata: task.metadata, files, action }
   })
 
