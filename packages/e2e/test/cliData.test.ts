@@ -17,11 +17,14 @@ const serve = async (args, env = {}) => {
 const reaches = (server, taskId, type) =>
   waitUntil(type, async () => (await server.events(taskId))?.some((event) => event.type === type))
 
-it("serve --data keeps what a client saw through kill -9, and refuses the folder to a second server", async () => {
+it("serve --data keeps events and a durable task through kill -9, and refuses its folder to a second server", async () => {
   const data = ["--data", join(newFolder(), "data")]
   const first = await serve(data)
   const [done, cut] = [await first.start("demo.count"), await first.start("demo.approval")]
   await Promise.all([reaches(first, done, "TASK_COMPLETED"), reaches(first, cut, "TASK_SUSPENDED")])
+  const durable = await first.start("demo.publish")
+  await reaches(first, durable, "TASK_SUSPENDED")
+  const { suspendId } = (await first.events(durable)).at(-1).payload
   const seen = [await first.events(done), await first.events(cut)]
 
   const refused = await taskbridge(["serve", "--port", "0", ...data])
@@ -33,6 +36,12 @@ it("serve --data keeps what a client saw through kill -9, and refuses the folder
   await reaches(second, cut, "TASK_FAILED")
   expect([await second.events(done), (await second.events(cut)).slice(0, -1)]).toEqual(seen)
   expect((await second.events(cut)).at(-1).payload.code).toBe("WORKER_LOST")
+
+  await second.post(`/${durable}/actions`, { suspendId, clientActionId: "a", actionType: "approve" })
+  await reaches(second, durable, "TASK_COMPLETED")
+  const events = await second.events(durable)
+  expect(events.flatMap(({ payload }) => payload.message ?? [])).toEqual(["Drafted \"Hello\"", "Published \"Hello\""])
+  expect(events.at(-1).payload.result.approvedBy).toBe("anonymous")
 })
 
 it("serve --data says that the disk is full, is not ready, loses nothing, and goes on when there is room", async () => {

@@ -3,11 +3,14 @@ import { tally } from "../../../examples/demo/tally.js"
 import { spawnChild } from "./support/child.js"
 import { root } from "./support/folder.js"
 
-it("npm start survives two cuts and a kill, answers a suspension and loses nothing", async () => {
+it("npm start survives two cuts and two kills, answers a suspension and loses nothing", async () => {
   const demo = spawnChild("npm", ["start", "--ignore-scripts", "--no-update-notifier"], { cwd: root })
   demo.process.stdin.end()
   expect(await demo.exited, demo.output()).toBe(0)
-  const story = ["cuts WebSocket", "over sse", "cuts SSE", "over poll", "kill -9", "TASK_SUSPENDED", "TASK_COMPLETED"]
+  const story = [
+    "cuts WebSocket", "over sse", "cuts SSE", "over poll", "kill -9", "TASK_SUSPENDED", "kill -9 \\d+: the server",
+    "TASK_ACTION_ACCEPTED", "TASK_COMPLETED", "4 steps ran 4 times"
+  ]
   expect(demo.output()).toMatch(new RegExp(story.join("[^]*")))
   const [held, resumedAt, received, lost, repeated] =
     /holds (\d+) events.* at event (\d+)[^]*received (\d+), lost (\d+), repeated (\d+)\n$/.exec(demo.output())!

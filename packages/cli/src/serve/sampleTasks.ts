@@ -33,5 +33,27 @@ const approval = Task.make({
     )
 })
 
+const publish = Task.make({
+  type: "demo.publish",
+  durable: true,
+  input: Schema.Struct({
+    title: Schema.optional(Schema.String),
+    delayMs: Schema.optionalWith(Schema.Number.pipe(Schema.between(0, 3_600_000)), { exact: true })
+  }),
+  handler: ({ delayMs = 0, title = "Hello" }, task) =>
+    Effect.gen(function*() {
+      const act = (message: string) => Effect.zipRight(task.message(message), Effect.sync(() => new Date()))
+      const draftedAt = yield* task.step("draft", act(`Drafted "${title}"`))
+      const { actionType, by } = yield* task.suspend({
+        reasonCode: "APPROVAL_REQUIRED",
+        allowedActions: ["approve", "reject"],
+        interaction: { question: `Publish "${title}"?` }
+      })
+      if (actionType === "reject") return { draftedAt, rejectedBy: by }
+      yield* task.sleep("delay", delayMs)
+      return { draftedAt, approvedBy: by, publishedAt: yield* task.step("publish", act(`Published "${title}"`)) }
+    })
+})
+
 /** Every sample. A further one needs only its place in this list. */
-export const sampleTasks: ReadonlyArray<Task.Task> = [count, approval]
+export const sampleTasks: ReadonlyArray<Task.Task> = [count, approval, publish]
