@@ -80,6 +80,8 @@ const faults = [
     executor((real) => ({ serve: (worker) => Effect.as(real.serve(worker), { pause: Effect.void }) })),
     "has paused"
   ],
+  ["forgets finished steps", journal(() => ({ read: () => Effect.succeed([]) })), "wakes at its answer"],
+  ["never wakes a sleeper", journal(() => ({ nextToWake: () => Effect.succeed([]) })), "sleep is over"],
   ["is said to be durable, and is not", memory, "outlast the Layer"],
   ["is said to be durable, and reuses ids", memory, "lost its tail"],
   ["is said to be shared, and is not", memory, "race on two nodes"]

@@ -19,6 +19,7 @@ import { journalRules } from "./BackendContract/journal.js"
 import { registryRules } from "./BackendContract/registry.js"
 import { durableRules, sharedRules } from "./BackendContract/restarts.js"
 import { openBackend, type Rules } from "./BackendContract/rule.js"
+import { taskRules } from "./BackendContract/tasks.js"
 
 /** One rule of the contract. */
 export interface Check {
@@ -50,7 +51,7 @@ export const checks = <E>(
     ...registryRules,
     ...eventLogRules,
     ...executorRules,
-    ...journal && journalRules,
+    ...journal && { ...journalRules, ...taskRules },
     ...durable && durableRules,
     ...shared && sharedRules
   }
