@@ -14,6 +14,12 @@ it("the quick benchmarks run, and every contestant gets its events in order", as
   expect(output).not.toMatch(/NaN|∞|undefined/)
 })
 
+it("the benchmarks of durable tasks run on every backend, and each task counts right", async () => {
+  const output = await bench("parked-sqlite", "parked-redis", "parked-memory", "replays", "--scale", "0.002")
+  expect(["SQLite", "Redis", "Memory"].map((name) => output.split(`| ${name}: `).length - 1)).toEqual([5, 5, 3])
+  expect(output).not.toMatch(/NaN|∞|undefined/)
+})
+
 it("figures from a reduced run are kept out of the manual", async () => {
   await expect(bench("bundle", "--scale", "0.5", "--write")).rejects.toThrow("--write takes only real figures")
 })

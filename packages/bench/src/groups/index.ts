@@ -1,5 +1,6 @@
 import type { Group } from "../harness/Bench.js"
 import { bundle } from "./bundle.js"
+import { parked, questions, replays, steps } from "./durable.js"
 import { flood, long, reconnects } from "./endurance.js"
 import { fallback } from "./fallback.js"
 import { idle, idleHttp, idleMux } from "./idle.js"
@@ -27,10 +28,16 @@ export const standard: Readonly<Record<string, Group>> = {
   llm
 }
 
-/** The same work on further transports. It takes too long for every run. */
+/** These take too long for every run. */
 export const onRequest: Readonly<Record<string, Group>> = {
   "idle-http": idleHttp,
-  "reconnects-other": reconnects("sse", "mux")
+  "reconnects-other": reconnects("sse", "mux"),
+  "parked-sqlite": parked("SQLite"),
+  "parked-redis": parked("Redis"),
+  "parked-memory": parked("Memory"),
+  steps,
+  questions,
+  replays
 }
 
 /** Every group by its name on the command line. */

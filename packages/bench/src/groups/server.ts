@@ -1,26 +1,10 @@
 import { execFileSync } from "node:child_process"
 import { setTimeout as sleep } from "node:timers/promises"
-import { tsImport } from "tsx/esm/api"
 import type { Bench, Group } from "../harness/Bench.js"
 import { kilobytes, rateRow, whole } from "../harness/row.js"
+import { support } from "../harness/support.js"
 import type * as Audience from "../programs/audience.js"
 import type * as RedisServer from "../programs/redisServer.js"
-
-interface Started {
-  readonly url: string
-  readonly stop: () => Promise<void>
-}
-
-/** What we use of the end-to-end tests' support, which is not built. It only starts processes. */
-interface Support {
-  readonly redis: { readonly startRedis: () => Promise<Started> }
-  readonly fastapi: {
-    readonly startFastApi: (options: { keepAllEvents: boolean }) => Promise<Started & { readonly pid: () => number }>
-  }
-}
-
-const support = <Name extends keyof Support>(name: Name): Promise<Support[Name]> =>
-  tsImport(`../../../e2e/test/support/${name}.ts`, import.meta.url)
 
 const rss = (pid: number): number => 1024 * Number(execFileSync("ps", ["-o", "rss=", "-p", String(pid)]))
 
