@@ -70,7 +70,8 @@ export const startNode = async (
       (await call<{ taskId: string }>("", { clientRequestId: randomUUID(), taskType, input: { n } })).taskId,
     next: async (taskId, after, ...types) => {
       while (true) {
-        const { events } = await call<{ events: Array<Event> }>(`/${taskId}/events?afterEventId=${after?.eventId ?? 0}`)
+        const query = `afterEventId=${after?.eventId ?? 0}&waitTimeoutMs=30000`
+        const { events } = await call<{ events: Array<Event> }>(`/${taskId}/events?${query}`)
         const found = events.find(({ type }) => types.includes(type))
         if (found !== undefined) return found
         after = events.at(-1) ?? after

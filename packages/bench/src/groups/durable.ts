@@ -38,9 +38,7 @@ export const parked = (backend: BackendName): Group => async (bench) => {
   const [count, idleTime] = [bench.scaled(stored ? 50_000 : 5000), bench.scaled(15_000, 100)]
   const idle = () => costOf(node, () => sleep(idleTime))
 
-  const warmUp = await parkMany(node, bench.scaled(1000))
-  await Promise.all(warmUp.map((taskId) => timeAnswer(node, taskId)))
-  await Promise.all(warmUp.map((taskId) => node.next(taskId, undefined, "TASK_COMPLETED")))
+  for (const taskId of await parkMany(node, bench.scaled(200))) await timeAnswer(node, taskId)
   await sleep(bench.scaled(2000))
   const [empty, before] = [await idle(), await node.server.call("memory")]
   const taskIds = await parkMany(node, count)
