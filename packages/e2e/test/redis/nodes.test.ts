@@ -1,5 +1,5 @@
 import { RedisBackend } from "@effect-taskbridge/redis"
-import { BackendError, EventLog, Executor, TaskRegistry } from "@effect-taskbridge/server"
+import { BackendError, EventLog, Executor, MemoryBackend, TaskRegistry } from "@effect-taskbridge/server"
 import { Effect, Layer } from "effect"
 import { readFileSync } from "node:fs"
 import { setTimeout as sleep } from "node:timers/promises"
@@ -44,6 +44,13 @@ describe.concurrent("many nodes", () => {
     })))
     const { api } = await node({ provide })
     expect(typesOf(await api.run("echo"))).toEqual(["STARTED", "COMPLETED"])
+  })
+
+  it("may take only the executor from Redis, and keep their tasks elsewhere", async (t) => {
+    const { admin, node } = await cluster(t)
+    const { api } = await node({ provide: MemoryBackend.layer })
+    expect(typesOf(await api.run("echo"))).toEqual(["STARTED", "COMPLETED"])
+    expect(await admin.keys("*:task:*")).toEqual([])
   })
 
   it("hold four Redis connections each however many observe, and leave nothing behind", async (t) => {
