@@ -1,4 +1,5 @@
 /** Where the `Authorization` header comes from. By default there is none. */
+import { setBounded } from "@effect-taskbridge/core"
 import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import type * as Duration from "effect/Duration"
@@ -7,7 +8,6 @@ import * as Exit from "effect/Exit"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import type { Caller } from "./Caller.js"
-import { setBounded } from "./internal/core/bounded.js"
 import { AuthError } from "./TaskBridgeError.js"
 
 /** The source of the header. */

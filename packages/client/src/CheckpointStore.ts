@@ -1,11 +1,11 @@
 /** Where the client keeps its place. By default, in the client's own memory. */
+import { MemoryStore } from "@effect-taskbridge/core"
 import * as KeyValueStore from "@effect/platform/KeyValueStore"
 import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
-import { setBounded } from "./internal/core/bounded.js"
 import { CheckpointError } from "./TaskBridgeError.js"
 
 /**
@@ -29,15 +29,13 @@ export const CheckpointStore: Context.Tag<CheckpointStore, CheckpointStore> = Co
   "@effect-taskbridge/client/CheckpointStore"
 )
 
-const memoryEntries = 100_000
-
 /** A new store in memory. It keeps the 100,000 entries written last, so abandoned tasks cannot fill the heap. */
 export const makeMemory: Effect.Effect<CheckpointStore> = Effect.sync(() => {
-  const entries = new Map<string, string>()
+  const entries = new MemoryStore()
   return {
-    load: (key) => Effect.sync(() => Option.fromNullable(entries.get(key))),
-    save: (key, text) => Effect.sync(() => setBounded(entries, key, text, memoryEntries)),
-    clear: (key) => Effect.sync(() => void entries.delete(key)),
+    load: (key) => Effect.sync(() => Option.fromNullable(entries.load(key))),
+    save: (key, text) => Effect.sync(() => entries.save(key, text)),
+    clear: (key) => Effect.sync(() => entries.clear(key)),
     writeInterval: 0
   }
 })

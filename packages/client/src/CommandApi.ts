@@ -1,4 +1,5 @@
 /** One try of each command. The client adds validation, idempotency ids, auth and retries. By default, over HTTP. */
+import type { Upload } from "@effect-taskbridge/core"
 import type { Wire } from "@effect-taskbridge/protocol"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -6,11 +7,7 @@ import * as Layer from "effect/Layer"
 import { InputError, type TaskBridgeError } from "./TaskBridgeError.js"
 import type { Target } from "./Transport.js"
 
-/** An attachment, opened for one try. */
-export interface Upload {
-  readonly name: string
-  readonly content: Blob
-}
+export type { Upload } from "@effect-taskbridge/core"
 
 /** The three commands. The task's id is in the target. */
 export interface CommandApi {

@@ -2,34 +2,18 @@
  * What the client is doing, as tagged notices. Listen with {@link layer}, or read `bridge.notices`.
  * Notices also go to debug logs, and are counted in metrics.
  */
+import type { NoticeFields } from "@effect-taskbridge/core"
 import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Mailbox from "effect/Mailbox"
 import * as Stream from "effect/Stream"
-import { additionalTag } from "./internal/core/additive.js"
-import { noticeQueue } from "./internal/noticeQueue.js"
+import { additionalTag } from "./internal/additive.js"
+import { noticeBuffer } from "./internal/subscriptions.js"
 import type { TaskBridgeError } from "./TaskBridgeError.js"
-import type * as Transport from "./Transport.js"
 
-interface Notices {
-  Connecting: { transport: Transport.Name, lastEventId: string | undefined }
-  /** The first frame came. Only `mux` has connection ids. */
-  Connected: { transport: Transport.Name, connectionId: string | undefined }
-  AttemptFailed: { transport: Transport.Name | "command", error: TaskBridgeError }
-  FellBack: { from: Transport.Name, to: Transport.Name, error: TaskBridgeError }
-  /** `retry` counts from 1, and again from 1 after progress. */
-  RetryScheduled: { retry: number, delay: Duration.Duration, error: TaskBridgeError }
-  WaitingAtGate: object
-  /** One notice stands for the `count` repeats of one chunk, of which `eventId` was the last. */
-  DuplicateDropped: { transport: Transport.Name, count: number, eventId: string }
-  /** `frame` is cut to 200 characters. */
-  MalformedFrame: { transport: Transport.Name, frame: string, skipped: boolean }
-  /** Only for listeners that ask for `rawFrames`. */
-  RawFrame: { transport: Transport.Name, frame: string }
-  /** A stored entry could not be read, and is taken as missing. */
-  CheckpointDamaged: { key: string, description: string }
-}
+type Notices = NoticeFields<TaskBridgeError, Duration.Duration>
 
 /** Something that happened. `taskId` is missing for a `start`; `caller` is the `Caller`'s id. */
 export type Notice = {
@@ -61,14 +45,14 @@ export const layer = <R = never>(
   Layer.scoped(
     additionalTag(Diagnostics),
     Effect.gen(function*() {
-      const { notices, report } = yield* noticeQueue
-      yield* notices.pipe(
+      const notices = yield* Mailbox.make<Notice>(noticeBuffer)
+      yield* Mailbox.toStream(notices).pipe(
         Stream.runForEach((notice) => Effect.exit(Effect.suspend(() => listener(notice)))),
         Effect.interruptible,
         Effect.forkScoped
       )
       // A last turn for the listener, so that a program's final notices are not lost to its exit.
       yield* Effect.addFinalizer(() => Effect.yieldNow({ priority: Number.MAX_SAFE_INTEGER }))
-      return { report, rawFrames: options?.rawFrames }
+      return { report: (notice) => void notices.unsafeOffer(notice), rawFrames: options?.rawFrames }
     })
   )

@@ -1,4 +1,5 @@
 /** Makes raw HTTP requests. The `node` and `browser` packages provide one. */
+import type { HttpRequest, HttpResponse } from "@effect-taskbridge/core"
 import * as FetchHttpClient from "@effect/platform/FetchHttpClient"
 import * as HttpBody from "@effect/platform/HttpBody"
 import * as HttpClient from "@effect/platform/HttpClient"
@@ -14,12 +15,7 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 
 /** A `POST` if it has a body, and otherwise a `GET`. */
-export interface Request {
-  readonly url: string
-  readonly headers: Readonly<Record<string, string>>
-  /** JSON text, or a form. */
-  readonly body?: string | FormData | undefined
-}
+export type Request = HttpRequest
 
 /** The connection failed. The cause must hold no header. */
 export interface Failure {
@@ -27,10 +23,7 @@ export interface Failure {
 }
 
 /** An answer whose body is yet to be read. */
-export interface Response {
-  readonly status: number
-  /** By name in lower case. */
-  readonly header: (name: string) => string | undefined
+export interface Response extends HttpResponse {
   /** Waits for the next bytes, and gives nothing at the end. While it is not asked, the connection is slowed. */
   readonly read: Effect.Effect<ReadonlyArray<Uint8Array> | undefined, Failure>
 }

@@ -2,7 +2,7 @@
 import * as Context from "effect/Context"
 import * as Layer from "effect/Layer"
 import type { CommandApi } from "./CommandApi.js"
-import { additionalTag } from "./internal/core/additive.js"
+import { additionalTag } from "./internal/additive.js"
 import type * as Transport from "./Transport.js"
 
 /** What to wrap. Each function runs once for every observation or command. */

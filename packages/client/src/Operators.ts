@@ -1,7 +1,8 @@
 /**
- * Stream operators that spare a screen needless updates.
+ * Stream operators that spare a screen needless updates, and a safe way to `for await`.
  *
- * They read ahead. To lose nothing in a crash, observe with `checkpoint: "manual"` and commit what you have finished.
+ * All but `toAsyncIterable` read ahead. To lose nothing in a crash, observe with `checkpoint: "manual"` and commit what
+ * you have finished.
  *
  * @example
  * bridge.observe(taskId, { checkpoint: "manual" }).pipe(
@@ -10,21 +11,20 @@
  *   Stream.runForEach((events) => Effect.zipRight(render(events), bridge.commit(Array.lastNonEmpty(events))))
  * )
  */
+import { type Aggregated, aggregating, batching, coalescing } from "@effect-taskbridge/core"
 import type { TaskEvent } from "@effect-taskbridge/protocol"
 import type { NonEmptyReadonlyArray } from "effect/Array"
 import type * as Duration from "effect/Duration"
 import { dual } from "effect/Function"
 import * as Predicate from "effect/Predicate"
+import * as Runtime from "effect/Runtime"
 import * as Stream from "effect/Stream"
-import * as Release from "./internal/core/release.js"
-import { count, time } from "./internal/core/settings.js"
-import { hold } from "./internal/hold.js"
+import { batched } from "./internal/batched.js"
+import { iterate } from "./internal/iterate.js"
+import { toMillis } from "./internal/time.js"
 import type { InputError } from "./TaskBridgeError.js"
 
-/** One value of calm traffic, or a burst in the order of arrival. The two share no field, so neither is forgotten. */
-export type Aggregated<A> =
-  | { readonly _tag: "Single", readonly value: A }
-  | { readonly _tag: "Batch", readonly values: NonEmptyReadonlyArray<A> }
+export type { Aggregated } from "@effect-taskbridge/core"
 
 /** The values of either case. */
 export const valuesOf = <A>(update: Aggregated<A>): NonEmptyReadonlyArray<A> =>
@@ -71,12 +71,7 @@ export const aggregate: {
 } = /* @__PURE__ */ dual(
   isDataFirst,
   <A, E, R>(self: Stream.Stream<A, E, R>, options: AggregateOptions = {}) =>
-    hold(self, () =>
-      Release.aggregate<A>(
-        count("threshold", options.threshold, 10, 1),
-        time("window", options.window, 500),
-        count("maxSize", options.maxSize, 1000, 1)
-      ))
+    batched(self, () => aggregating<A>(options, toMillis))
 )
 
 /**
@@ -94,11 +89,7 @@ export const batch: {
 } = /* @__PURE__ */ dual(
   isDataFirst,
   <A, E, R>(self: Stream.Stream<A, E, R>, options: BatchOptions = {}) =>
-    hold(self, () => {
-      const window = time("window", options.window, 100)
-      const maxWindow = time("maxWindow", options.maxWindow, Math.max(window, 1000), window)
-      return Release.batch<A>(count("size", options.size, 10, 1), window, maxWindow)
-    })
+    batched(self, () => batching<A>(options, toMillis))
 )
 
 /**
@@ -116,5 +107,20 @@ export const coalesceProgress: {
 } = /* @__PURE__ */ dual(
   isDataFirst,
   <A extends TaskEvent.TaskEvent, E, R>(self: Stream.Stream<A, E, R>, options: CoalesceOptions = {}) =>
-    hold(self, () => Release.coalesceProgress<A>(time("window", options.window, 100)))
+    batched(self, () => coalescing<A>(options, toMillis))
 )
+
+/**
+ * For `for await`. Unlike `Stream.toAsyncIterable` it never reads ahead, so the checkpoint does not pass an event whose
+ * loop body has not finished. The loop throws the stream's error, and leaving it closes the stream. Give a `Runtime`
+ * for a stream that needs services, or that should see a `Caller` or a `Clock` of yours.
+ *
+ * @example
+ * for await (const event of Operators.toAsyncIterable(bridge.observe(taskId))) await save(event)
+ */
+export const toAsyncIterable: {
+  <A, E>(self: Stream.Stream<A, E>): AsyncIterable<A>
+  <A, E, R>(self: Stream.Stream<A, E, R>, runtime: Runtime.Runtime<R>): AsyncIterable<A>
+} = <A, E, R>(self: Stream.Stream<A, E, R>, runtime?: Runtime.Runtime<R>): AsyncIterable<A> => ({
+  [Symbol.asyncIterator]: () => iterate(self, runtime ?? Runtime.defaultRuntime as Runtime.Runtime<R>)
+})

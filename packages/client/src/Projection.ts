@@ -11,17 +11,19 @@
  * }
  * Projection.observe(taskId, answer).pipe(Stream.runForEach(render))
  */
+import * as Core from "@effect-taskbridge/core"
 import type { Decoder, TaskEvent } from "@effect-taskbridge/protocol"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import type * as Subscribable from "effect/Subscribable"
 import type { ConnectionState } from "./ConnectionState.js"
-import { ownedBy } from "./internal/core/owned.js"
-import * as Settings from "./internal/core/settings.js"
-import * as Journal from "./internal/journal.js"
-import type { LinkOptions } from "./internal/options.js"
-import { project, type ProjectionError, restore } from "./internal/project.js"
+import { checked } from "./internal/errors.js"
+import type { ConnectionOptions } from "./internal/options.js"
+import { ownedBy } from "./internal/owned.js"
+import { onStore, run } from "./internal/procedures.js"
+import { entryHandlers, project, type ProjectionError, schemaHandlers } from "./internal/project.js"
+import { toMillis } from "./internal/time.js"
 import { TaskBridge } from "./TaskBridge.js"
 import type { CheckpointError, InputError, TaskBridgeError } from "./TaskBridgeError.js"
 
@@ -43,46 +45,46 @@ export interface Projection<S> {
   readonly fold: (state: S, event: TaskEvent.TaskEvent) => S
 }
 
-/** The link options of `bridge.observe`, and how often to write. */
-export interface Options extends LinkOptions {
+/** The connection options of `bridge.observe`, and how often to write. */
+export interface Options extends ConnectionOptions {
   /** The least time between two writes. With 0, each state is stored before it is given. Default: 100 ms. */
   readonly writeInterval?: Duration.DurationInput | undefined
 }
 
-/** A projection's states, with a view of its link. It belongs to the `Caller` that made it. */
+/** A projection's states, with a view of its connection. It belongs to the `Caller` that made it. */
 export interface Observation<S> {
   /** The stream of {@link observe}. Each run of it starts from the state that was stored when this was made. */
   readonly states: Stream.Stream<S, TaskBridgeError | ProjectionError>
   /** It stays `Idle` if the stored state is the task's last. */
   readonly connection: Subscribable.Subscribable<ConnectionState>
-  /** If a lesser transport is in use, drops it and tries the best one again. */
+  /** If a fallback transport is in use, drops it and tries the best one again. */
   readonly upgrade: Effect.Effect<void>
 }
 
-const open = (taskId: string, name: string): Effect.Effect<Journal.Journal, InputError, TaskBridge> =>
-  Effect.flatMap(
-    Effect.zipLeft(TaskBridge, Settings.checked(() => Settings.taskId(taskId))),
-    (bridge) => Journal.open(bridge, name, taskId)
-  )
+const journalOf = (name: string, taskId: string): Effect.Effect<Core.Journal, InputError> =>
+  checked(() => new Core.Journal(name, Core.checkTaskId(taskId)))
 
 /** {@link observe}, with the state of its connection. */
 export const observation = <S>(
   taskId: string,
   projection: Projection<S>,
-  { writeInterval, ...link }: Options = {}
+  { writeInterval, ...connection }: Options = {}
 ): Effect.Effect<Observation<S>, CheckpointError | InputError, TaskBridge> =>
   Effect.gen(function*() {
-    const interval = yield* Settings.checked(() => Settings.time("writeInterval", writeInterval, 100, 0))
-    const journal = yield* open(taskId, projection.name)
-    const start = yield* restore(journal, projection)
+    const interval = yield* checked(() => Core.projectionInterval(writeInterval, toMillis))
+    const journal = yield* journalOf(projection.name, taskId)
+    const handlers = { ...yield* entryHandlers, ...schemaHandlers(projection.schema) }
+    const start = yield* onStore(run(() => Core.restoreProjection(journal, projection), handlers))
+    if (start.warning !== undefined) yield* Effect.logWarning(start.warning)
     const { lastEventId } = start
     const { events, state, upgrade } = yield* (yield* TaskBridge).observation(taskId, {
-      ...link,
+      ...connection,
       lastEventId,
       checkpoint: "none"
     })
     const own = Stream.mapInputContext(events, ownedBy(yield* Effect.context<never>()))
-    const rest = start.finished ? Stream.empty : project(journal, projection, start, own, interval)
+    const makeProjector = () => new Core.Projector(journal, projection, start)
+    const rest = start.finished ? Stream.empty : project(own, { ...projection, makeProjector, handlers, interval })
     return { states: Stream.concat(Stream.succeed(start.state), rest), connection: state, upgrade }
   })
 
@@ -104,6 +106,6 @@ export const clear = (
   projection: { readonly name: string }
 ): Effect.Effect<void, CheckpointError | InputError, TaskBridge> =>
   Effect.flatMap(
-    open(taskId, projection.name),
-    (journal) => Effect.zipRight(journal.snapshot.clear, Journal.clearTail(journal))
+    Effect.zip(journalOf(projection.name, taskId), entryHandlers),
+    ([journal, handlers]) => onStore(run(() => journal.clear(), handlers))
   )

@@ -1,11 +1,13 @@
 /** Holds attempts back until they are allowed. By default it is always open. */
-import * as Clock from "effect/Clock"
+import { FlapGuard } from "@effect-taskbridge/core"
 import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as FiberHandle from "effect/FiberHandle"
 import * as Layer from "effect/Layer"
 import * as Stream from "effect/Stream"
+import { run } from "./internal/procedures.js"
+import { coreClock } from "./internal/time.js"
 import { LifecycleMonitor } from "./LifecycleMonitor.js"
 import { NetworkMonitor } from "./NetworkMonitor.js"
 import * as RecoveryRule from "./RecoveryRule.js"
@@ -16,7 +18,7 @@ export interface RetryGate {
   readonly wait: (purpose: "observe" | "command") => Effect.Effect<void>
   /**
    * For a gate that knows when conditions change; returns the function that unsubscribes. Such a gate also holds back
-   * first attempts, drops open links, and cuts delays short.
+   * first attempts, drops open connections, and cuts delays short.
    */
   readonly subscribe?: ((onSignal: (signal: RecoveryRule.Signal) => void) => () => void) | undefined
 }
@@ -33,14 +35,9 @@ export const RetryGate: Context.Tag<RetryGate, RetryGate> = Context.GenericTag("
 export const layer = (wait: Effect.Effect<void>): Layer.Layer<RetryGate> =>
   Layer.succeed(RetryGate, { wait: () => wait })
 
-// Against flapping: the first return counts at once, later ones keep a gap that doubles until all is calm again.
-const firstGap = 1000
-const longestGap = 8000
-const calmAfter = 30_000
-
 /**
- * Follows the two monitors by `RecoveryRule`: links are dropped when the network goes, and opened again at once when
- * the network or the app returns. Commands wait for the network only, never for a hidden app.
+ * Follows the two monitors by `RecoveryRule`: connections are dropped when the network goes, and opened again at once
+ * when the network or the app returns. Commands wait for the network only, never for a hidden app.
  */
 export const layerConnectivity = (
   options?: RecoveryRule.Options
@@ -54,8 +51,8 @@ export const layerConnectivity = (
       const listeners = new Set<(signal: RecoveryRule.Signal) => void>()
       const reopening = yield* FiberHandle.make()
       let conditions: RecoveryRule.Conditions = { online: true, visible: true }
-      let reopenedAt = -Infinity
-      let gap = firstGap
+      const clock = coreClock(yield* Effect.clock)
+      const flapGuard = new FlapGuard()
 
       const announce = (signal: RecoveryRule.Signal) =>
         Effect.sync(() => {
@@ -64,13 +61,7 @@ export const layerConnectivity = (
           for (const listener of [...listeners]) listener(signal)
         })
 
-      const reopen = Effect.gen(function*() {
-        const since = (yield* Clock.currentTimeMillis) - reopenedAt
-        if (since < gap) yield* Effect.sleep(gap - Math.max(since, 0))
-        gap = since >= calmAfter ? firstGap : Math.min(gap * 2, longestGap)
-        reopenedAt = yield* Clock.currentTimeMillis
-        yield* announce("Reconnect")
-      })
+      const reopen = Effect.zipRight(Effect.orDie(run(() => flapGuard.wait(clock), {})), announce("Reconnect"))
 
       const follow = (change: Partial<RecoveryRule.Conditions>) =>
         Effect.suspend(() => {

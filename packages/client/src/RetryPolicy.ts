@@ -1,4 +1,5 @@
 /** How long to wait between attempts, and when to stop. By default {@link exponential}, for ever. */
+import * as Core from "@effect-taskbridge/core"
 import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -8,13 +9,7 @@ import * as Schedule from "effect/Schedule"
 import type { TaskBridgeError } from "./TaskBridgeError.js"
 
 /** A run of failures with no progress in between. */
-export interface Streak {
-  readonly error: TaskBridgeError
-  /** How many retries were made so far. */
-  readonly retries: number
-  /** The time since the first failure. */
-  readonly elapsed: Duration.Duration
-}
+export type Streak = Core.Streak<TaskBridgeError, Duration.Duration>
 
 /** When a limit is reached, the stream or command fails with its last error. Progress starts all counts anew. */
 export interface RetryPolicy {
@@ -45,29 +40,31 @@ export interface Delays {
   readonly jitter?: number
 }
 
-const growing = (options: Delays | undefined, multiple: (retry: number) => number): Schedule.Schedule<number> => {
-  const base = Duration.toMillis(options?.base ?? 500)
-  const cap = Duration.toMillis(options?.cap ?? 5000)
-  return Schedule.addDelayEffect(Schedule.forever, (retry) => {
-    // The multiple overflows to Infinity after some thousand retries, and 0 × Infinity is NaN.
-    const delay = Math.min(base * multiple(retry) || 0, cap)
-    return Effect.map(Random.next, (chance) => delay + Math.floor(delay * (options?.jitter ?? 0.2) * chance))
-  })
+const scheduleOf = (
+  delayOf: typeof Core.linearDelay,
+  { base, cap, ...shape }: Delays & { readonly factor?: number } = {}
+): Schedule.Schedule<number> => {
+  const millis = (time: Duration.DurationInput | undefined) => time === undefined ? time : Duration.toMillis(time)
+  const delays = { ...shape, base: millis(base), cap: millis(cap) }
+  return Schedule.addDelayEffect(
+    Schedule.forever,
+    (retries) => Effect.map(Random.next, (chance) => delayOf(delays, retries, chance))
+  )
 }
 
 /** 500 ms, 1 s, 2 s, 4 s, 5 s, 5 s and so on, each with up to 20 % added. */
 export const exponential = (options?: Delays & { readonly factor?: number }): Schedule.Schedule<number> =>
-  growing(options, (retry) => (options?.factor ?? 2) ** retry)
+  scheduleOf(Core.exponentialDelay, options)
 
 /** 500 ms, 1 s, 1.5 s and so on up to 5 s, each with up to 20 % added. */
-export const linear = (options?: Delays): Schedule.Schedule<number> => growing(options, (retry) => retry + 1)
+export const linear = (options?: Delays): Schedule.Schedule<number> => scheduleOf(Core.linearDelay, options)
 
 /** The default policy with your changes. */
 export const make = (options: Partial<RetryPolicy> = {}): RetryPolicy => ({
   schedule: options.schedule ?? exponential(),
-  streamRetries: options.streamRetries ?? Infinity,
-  commandRetries: options.commandRetries ?? 3,
-  maxRetryAfter: options.maxRetryAfter ?? "1 minute",
+  streamRetries: options.streamRetries ?? Core.defaultLimits.streamRetries,
+  commandRetries: options.commandRetries ?? Core.defaultLimits.commandRetries,
+  maxRetryAfter: options.maxRetryAfter ?? Core.defaultLimits.maxRetryAfter,
   giveUp: options.giveUp ?? (() => false)
 })
 

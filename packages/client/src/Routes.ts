@@ -1,21 +1,24 @@
 /** Where the operations live under the base URL. By default, where the protocol puts them. */
-import { Paths } from "@effect-taskbridge/protocol"
+import * as Core from "@effect-taskbridge/core"
 import * as Context from "effect/Context"
 import * as Layer from "effect/Layer"
 import type { Caller, PerCaller } from "./Caller.js"
-import { forCaller } from "./internal/core/perCaller.js"
+import { forCaller } from "./internal/perCaller.js"
 
 /** Gives a caller's paths. In a path, `:taskId` stands for the task's id. */
 export interface Routes {
-  readonly paths: (caller: Caller) => Paths.Paths
+  readonly paths: (caller: Caller) => Core.Routes
 }
 
 /** The tag. */
 export const Routes: Context.Tag<Routes, Routes> = Context.GenericTag("@effect-taskbridge/client/Routes")
 
-/** Replaces some paths. A path that would leave the base URL's origin is an `InputError`. */
-export const layer = (paths: PerCaller<Partial<Paths.Paths>>): Layer.Layer<Routes> =>
-  Layer.succeed(Routes, { paths: (caller) => ({ ...Paths.standard, ...forCaller(paths, caller) }) })
+/**
+ * Replaces some paths, or adds `multipart` for starts with attachments. A path that would leave the base URL's origin
+ * is an `InputError`.
+ */
+export const layer = (paths: PerCaller<Partial<Core.Routes>>): Layer.Layer<Routes> =>
+  Layer.succeed(Routes, { paths: (caller) => ({ ...Core.standardPaths, ...forCaller(paths, caller) }) })
 
 /**
  * Puts another prefix in place of `api/v1`.
@@ -24,4 +27,4 @@ export const layer = (paths: PerCaller<Partial<Paths.Paths>>): Layer.Layer<Route
  * Routes.layerPrefix((caller) => `tenants/${encodeURIComponent(caller.id)}/v1`)
  */
 export const layerPrefix = (prefix: PerCaller<string>): Layer.Layer<Routes> =>
-  layer((caller) => Paths.withPrefix(forCaller(prefix, caller)))
+  layer((caller) => Core.pathsWithPrefix(forCaller(prefix, caller)))

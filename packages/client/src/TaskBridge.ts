@@ -9,6 +9,7 @@
  *   yield* bridge.observe(taskId).pipe(Stream.runForEach(Console.log))
  * })
  */
+import { checkpointKey } from "@effect-taskbridge/core"
 import type { TaskEvent, Wire } from "@effect-taskbridge/protocol"
 import * as Config from "effect/Config"
 import type { ConfigError } from "effect/ConfigError"
@@ -16,27 +17,27 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
+import type * as Stream from "effect/Stream"
 import type * as Subscribable from "effect/Subscribable"
 import type { ConnectionState } from "./ConnectionState.js"
 import type { Notice } from "./Diagnostics.js"
 import type { HttpConnector } from "./HttpConnector.js"
-import { begin } from "./internal/call.js"
+import { beginCall, ownerOf } from "./internal/call.js"
+import { makeClient } from "./internal/client.js"
 import * as Commands from "./internal/commands.js"
-import { makeClient } from "./internal/makeClient.js"
-import { noticeQueue } from "./internal/noticeQueue.js"
-import { checkpointKey } from "./internal/observe/ledgers.js"
-import { type Observation, observation, observe } from "./internal/observe/observe.js"
+import { type Entry, makeEntry } from "./internal/entry.js"
+import { type Observation, observation, observe } from "./internal/observe.js"
 import type { Action, ObserveOptions, Options, ResultOptions, StartRequest } from "./internal/options.js"
+import { onStore, run } from "./internal/procedures.js"
 import { result, type ResultError } from "./internal/result.js"
-import { type Entry, entry } from "./internal/storage.js"
+import { connectionStates, listenTo, noticeBuffer } from "./internal/subscriptions.js"
 import type { CheckpointError, InputError, TaskBridgeError } from "./TaskBridgeError.js"
 import type { WebSocketConnector } from "./WebSocketConnector.js"
 
-export type { Observation } from "./internal/observe/observe.js"
+export type { Observation } from "./internal/observe.js"
 export type { Action, Answer, ObserveOptions, Options, ResultOptions, StartRequest } from "./internal/options.js"
 export type { ResultError } from "./internal/result.js"
-export type { Entry } from "./internal/storage.js"
+export type { Entry } from "./internal/entry.js"
 
 /** A client for one server. */
 export interface TaskBridge {
@@ -105,22 +106,23 @@ const make = (options: Options): Effect.Effect<TaskBridge, InputError, Platform 
     start: (request) => Commands.start(client, request),
     observe: (taskId, options) => observe(client, taskId, options),
     observation: (taskId, options) => observation(client, taskId, options),
-    commit: (event) => client.ledgers.commit(event),
+    commit: (event) => onStore(run(() => client.core.checkpoints.commit(event), client.storeHandlers)),
     submitAction: (taskId, action) => Commands.submitAction(client, taskId, action),
     cancel: (taskId, options) => Commands.cancel(client, taskId, options),
     result: (taskId, options) => result(client, taskId, options),
     run: (request, options) =>
       Effect.flatMap(Commands.start(client, request), ({ taskId }) => result(client, taskId, options)),
-    forget: (taskId) => Effect.flatten(begin(client, { taskId }, (call) => call.store.clear(checkpointKey(call)))),
-    entry: (kind, id) => Effect.orDie(begin(client, undefined, (call) => entry(call, call.key(`entry:${kind}`, id)))),
-    sharedConnection: Effect.orDie(begin(client, undefined, (call) => client.hub.state(call.caller.id))),
-    notices: Stream.unwrapScoped(Effect.map(
-      Effect.acquireRelease(
-        Effect.tap(noticeQueue, (queue) => client.listeners.add(queue)),
-        (queue) => Effect.sync(() => client.listeners.delete(queue))
+    forget: (taskId) =>
+      Effect.flatMap(
+        beginCall(client, { taskId }),
+        (call) => call.services.store.clear(checkpointKey(ownerOf(call), taskId))
       ),
-      (queue) => queue.notices
-    ))
+    entry: (kind, id) => Effect.map(Effect.orDie(beginCall(client)), (call) => makeEntry(call, kind, id)),
+    sharedConnection: Effect.map(
+      Effect.orDie(beginCall(client)),
+      ({ services }) => connectionStates(client.core.multiplexer.stateOf(services.caller.id))
+    ),
+    notices: listenTo(client.listeners, { buffer: noticeBuffer })
   }))
 
 /** The client on any platform. The platforms' own Layers are this one with the two connectors provided. */

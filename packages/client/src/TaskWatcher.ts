@@ -10,30 +10,25 @@
  *     update._tag === "Event" ? Console.log(update.event) : Console.error(update.error))
  * })
  */
+import { checkTaskId, inputFailure } from "@effect-taskbridge/core"
 import { TaskEvent } from "@effect-taskbridge/protocol"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import { ownedBy } from "./internal/core/owned.js"
-import * as Settings from "./internal/core/settings.js"
-import { makeMerger, type Merger } from "./internal/merger.js"
-import type { LinkOptions } from "./internal/options.js"
+import { checked } from "./internal/errors.js"
+import type { ConnectionOptions } from "./internal/options.js"
+import { ownedBy } from "./internal/owned.js"
+import { followTasks, type Update, type WatchedTasks } from "./internal/watchedTasks.js"
 import { TaskBridge } from "./TaskBridge.js"
-import { type CheckpointError, InputError, type TaskBridgeError } from "./TaskBridgeError.js"
+import { type CheckpointError, InputError } from "./TaskBridgeError.js"
 
-/**
- * An event of one task, or the error that ended its observation. Such a task stays in the set: `watch` or a restart
- * tries it again, and `unwatch` gives it up.
- */
-export type Update =
-  | { readonly _tag: "Event", readonly taskId: string, readonly event: TaskEvent.TaskEvent }
-  | { readonly _tag: "Error", readonly taskId: string, readonly error: TaskBridgeError }
+export type { Update } from "./internal/watchedTasks.js"
 
 /** A set of tasks. It belongs to the `Caller` that made it, whoever uses it later. */
 export interface TaskWatcher {
   /** Adds tasks, and succeeds once that is stored. Watching twice counts once. Many ids at once cost one write. */
   readonly watch: (taskIds: string | ReadonlyArray<string>) => Effect.Effect<void, CheckpointError | InputError>
-  /** Takes tasks out and closes their links. They go on running, and their checkpoints stay. */
+  /** Takes tasks out and closes their connections. They go on running, and their checkpoints stay. */
   readonly unwatch: (taskIds: string | ReadonlyArray<string>) => Effect.Effect<void, CheckpointError>
   /** `unwatch` for the whole set. */
   readonly clear: Effect.Effect<void, CheckpointError>
@@ -45,8 +40,8 @@ export interface TaskWatcher {
   readonly commit: (updates: Update | ReadonlyArray<Update>) => Effect.Effect<void, CheckpointError | InputError>
 }
 
-/** The link options of `bridge.observe`, and the watcher's own. */
-export interface Options extends LinkOptions {
+/** The connection options of `bridge.observe`, and the watcher's own. */
+export interface Options extends ConnectionOptions {
   /** Keeps this set apart from others in the same store. Default: `"default"`. */
   readonly name?: string | undefined
   /** As for `bridge.observe`. Use `manual` and `watcher.commit` with operators that read ahead. Default: `auto`. */
@@ -63,7 +58,7 @@ const idsOf = (stored: Option.Option<unknown>): Array<string> => {
 
 /** Opens the stored set. */
 export const make = (
-  { checkpoint = "auto", endWhenIdle = false, name = "default", ...link }: Options = {}
+  { checkpoint = "auto", endWhenIdle = false, name = "default", ...connection }: Options = {}
 ): Effect.Effect<TaskWatcher, CheckpointError | InputError, TaskBridge> =>
   Effect.gen(function*() {
     if (checkpoint !== "auto" && checkpoint !== "manual") {
@@ -75,7 +70,7 @@ export const make = (
     const load = Effect.map(entry.load, idsOf)
     const watched = new Set(yield* load)
     const lock = yield* Effect.makeSemaphore(1)
-    let merger: Merger | undefined
+    let running: WatchedTasks | undefined
 
     // Only the difference is applied to what is stored, so that two tabs do not drop each other's tasks.
     const change = (taskIds: ReadonlyArray<string>, operation: "add" | "delete") =>
@@ -87,7 +82,7 @@ export const make = (
           yield* stored.size === 0 ? entry.clear : entry.save({ version: 1, taskIds: [...stored] })
         }
         for (const taskId of taskIds) watched[operation](taskId)
-        yield* merger?.[operation](taskIds) ?? Effect.void
+        yield* running?.[operation](taskIds) ?? Effect.void
       }).pipe(Effect.uninterruptible, lock.withPermits(1))
 
     const commit: TaskWatcher["commit"] = (updates) =>
@@ -102,22 +97,22 @@ export const make = (
         yield* Effect.forEach(latest.values(), bridge.commit, { discard: true })
       }).pipe(Effect.uninterruptible)
 
-    const observe = (taskId: string) => bridge.observe(taskId, { ...link, checkpoint: "manual" })
+    const observe = (taskId: string) => bridge.observe(taskId, { ...connection, checkpoint: "manual" })
 
     const updates = Stream.unwrapScoped(Effect.gen(function*() {
       const scope = yield* Effect.scope
       const made = yield* Effect.mapInputContext(
-        makeMerger(scope, observe, checkpoint === "auto" ? commit : () => Effect.void, endWhenIdle),
+        followTasks(scope, observe, checkpoint === "auto" ? commit : () => Effect.void, endWhenIdle),
         ownedBy(owner)
       )
       yield* Effect.acquireRelease(
-        Settings.checked(() => {
-          if (merger !== undefined) {
-            Settings.reject("Request", "This watcher's updates are being read: share that run.")
+        checked(() => {
+          if (running !== undefined) {
+            throw inputFailure("Request", "This watcher's updates are being read: share that run.")
           }
-          merger = made
+          running = made
         }),
-        () => lock.withPermits(1)(Effect.sync(() => merger = undefined))
+        () => lock.withPermits(1)(Effect.sync(() => running = undefined))
       )
       yield* lock.withPermits(1)(Effect.suspend(() => made.add([...watched])))
       return made.updates
@@ -125,7 +120,7 @@ export const make = (
 
     return {
       watch: (taskIds) =>
-        Effect.flatMap(Settings.checked(() => [taskIds].flat().map(Settings.taskId)), (valid) => change(valid, "add")),
+        Effect.flatMap(checked(() => [taskIds].flat().map(checkTaskId)), (valid) => change(valid, "add")),
       unwatch: (taskIds) => change([taskIds].flat(), "delete"),
       clear: Effect.flatMap(load, (stored) => change([...stored, ...watched], "delete")),
       taskIds: Effect.sync(() => [...watched]),

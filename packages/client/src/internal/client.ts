@@ -1,40 +1,62 @@
-import type * as Context from "effect/Context"
+import * as Core from "@effect-taskbridge/core"
+import * as Context from "effect/Context"
 import type * as Deferred from "effect/Deferred"
-import type * as Redacted from "effect/Redacted"
+import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { CheckpointStore } from "../CheckpointStore.js"
-import type { CommandApi } from "../CommandApi.js"
-import type { Diagnostics } from "../Diagnostics.js"
-import type { AuthError } from "../TaskBridgeError.js"
-import type * as Transport from "../Transport.js"
-import type { Settings } from "./core/settings.js"
-import type { Hub } from "./mux/hub.js"
-import type { Ledgers } from "./observe/ledgers.js"
+import { type CheckpointStore, makeMemory } from "../CheckpointStore.js"
+import type { Notice } from "../Diagnostics.js"
+import { HttpConnector } from "../HttpConnector.js"
+import type { AuthError, InputError } from "../TaskBridgeError.js"
+import { WebSocketConnector } from "../WebSocketConnector.js"
+import { checked } from "./errors.js"
 import type { Options } from "./options.js"
-
-/** A token refresh that is running, or ended a moment ago. */
-export interface Refresh {
-  readonly header: Deferred.Deferred<Redacted.Redacted | undefined, AuthError>
-  ended?: { readonly serial: number, readonly at: number }
-}
+import { run } from "./procedures.js"
+import { makeStoreHandlers, type StoreHandlers } from "./store.js"
+import { toMillis } from "./time.js"
 
 /** What all calls of one client share. */
 export interface Client {
   readonly options: Options
-  readonly settings: Settings
+  readonly core: Core.ClientState
   readonly scope: Scope.Scope
   /** The services that were provided to the client's Layer. */
   readonly context: Context.Context<never>
-  /** The defaults, for where no service was provided. */
-  readonly transports: Readonly<Record<Transport.Name, Transport.Transport>>
-  readonly commands: CommandApi
-  readonly store: CheckpointStore
+  readonly http: HttpConnector
+  readonly sockets: WebSocketConnector
+  /** For where no store was provided. */
+  readonly memoryStore: CheckpointStore
+  readonly storeHandlers: StoreHandlers
   /** The readers of `bridge.notices`. */
-  readonly listeners: Set<Diagnostics>
-  /** Until when each transport counts as blocked, by transport and caller. */
-  readonly blocked: Map<string, number>
-  /** Refreshes by caller and rejected header. `serial` orders them against the headers that were handed out. */
-  readonly refreshes: { serial: number, readonly byHeader: Map<string, Refresh> }
-  readonly ledgers: Ledgers
-  readonly hub: Hub
+  readonly listeners: Set<(notice: Notice) => void>
+  /** The outcome of each token refresh that has been started. */
+  readonly refreshes: WeakMap<Core.SharedRefresh, Deferred.Deferred<string | undefined, AuthError>>
 }
+
+/** A finalizer cannot fail, and a checkpoint that lags loses nothing, so a last write that fails is logged. */
+export const warnOf = (closing: Effect.Effect<string | undefined, unknown>): Effect.Effect<void> =>
+  Effect.flatMap(Effect.orDie(closing), (warning) => warning === undefined ? Effect.void : Effect.logWarning(warning))
+
+export const makeClient = (
+  options: Options
+): Effect.Effect<Client, InputError, HttpConnector | WebSocketConnector | Scope.Scope> =>
+  Effect.gen(function*() {
+    const core = new Core.ClientState(yield* checked(() => Core.clientSettings(options, toMillis)))
+    const context = yield* Effect.context<HttpConnector | WebSocketConnector>()
+    const storeHandlers = makeStoreHandlers()
+    yield* Effect.addFinalizer(() =>
+      Effect.forEach(core.checkpoints.open, (writer) => warnOf(run(() => writer.close(), storeHandlers)))
+    )
+    return {
+      options,
+      core,
+      scope: yield* Effect.scope,
+      context,
+      http: Context.get(context, HttpConnector),
+      sockets: Context.get(context, WebSocketConnector),
+      // Only this client reads it, so its writes can be coalesced too. That saves most of the steps for each chunk.
+      memoryStore: { ...yield* makeMemory, writeInterval: undefined },
+      storeHandlers,
+      listeners: new Set(),
+      refreshes: new WeakMap()
+    }
+  })

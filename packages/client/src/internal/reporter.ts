@@ -1,10 +1,17 @@
+// Sends one call's notices to the listeners, the metrics and the debug log.
+import type * as Core from "@effect-taskbridge/core"
+import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as FiberRef from "effect/FiberRef"
+import * as FiberRefs from "effect/FiberRefs"
 import * as LogLevel from "effect/LogLevel"
 import * as Metric from "effect/Metric"
-import type { Diagnostics, Notice } from "../Diagnostics.js"
-
-type Without<A, K extends PropertyKey> = A extends unknown ? Omit<A, K> : never
+import * as MetricLabel from "effect/MetricLabel"
+import * as Runtime from "effect/Runtime"
+import type { Notice } from "../Diagnostics.js"
+import type { Client } from "./client.js"
+import { toError } from "./errors.js"
+import type { Services } from "./services.js"
 
 const counter = (name: string, description: string) =>
   Metric.counter(`taskbridge_${name}_total`, { description, incremental: true })
@@ -20,48 +27,43 @@ const counters: Partial<Record<Notice["_tag"], Metric.Metric.Counter<number>>> =
   MalformedFrame: counter("malformed_frames", "Frames that were no event of the task")
 }
 
+const count = ({ fiberRefs }: Runtime.Runtime<never>, notice: Notice): void =>
+  counters[notice._tag]?.unsafeUpdate("count" in notice ? notice.count : 1, [
+    ...FiberRefs.getOrDefault(fiberRefs, FiberRef.currentMetricLabels),
+    ..."transport" in notice ? [MetricLabel.make("transport", notice.transport)] : []
+  ])
+
 /** Annotating a log costs more than all else in a report, so it is done only for a line that will be written. */
-const logOf = (notice: Notice): Effect.Effect<void> => {
-  const level = notice._tag === "CheckpointDamaged" ? LogLevel.Warning : LogLevel.Debug
-  return FiberRef.getWith(FiberRef.currentMinimumLogLevel, (least) => {
-    if (LogLevel.lessThan(level, least)) return Effect.void
-    const { _tag, ...fields } = notice
-    return Effect.annotateLogs(
-      Effect.logWithLevel(level, `TaskBridge: ${_tag}`),
-      "error" in fields ? { ...fields, error: fields.error.message } : fields
-    )
-  })
+const log = (runtime: Runtime.Runtime<never>, { _tag, ...fields }: Notice): void => {
+  const level = _tag === "CheckpointDamaged" ? LogLevel.Warning : LogLevel.Debug
+  if (LogLevel.lessThan(level, FiberRefs.getOrDefault(runtime.fiberRefs, FiberRef.currentMinimumLogLevel))) return
+  const annotations = "error" in fields ? { ...fields, error: fields.error.message } : fields
+  Runtime.runFork(runtime)(Effect.annotateLogs(Effect.logWithLevel(level, `TaskBridge: ${_tag}`), annotations))
 }
 
-/** Sends one call's notices to the listeners, the metrics and the debug log. */
-export class Reporter {
-  readonly wantsRawFrames: boolean
-
-  constructor(
-    private readonly provided: ReadonlyArray<Diagnostics>,
-    private readonly subscribed: ReadonlySet<Diagnostics>,
-    private readonly taskId: string | undefined,
-    private readonly caller: string
-  ) {
-    this.wantsRawFrames = provided.some((listener) => listener.rawFrames)
+export const makeReporter = (
+  client: Client,
+  { caller, diagnostics }: Services,
+  runtime: Runtime.Runtime<never>,
+  taskId: string | undefined
+): Core.Call["report"] =>
+(reported) => {
+  const notice = {
+    ...reported,
+    ..."error" in reported && { error: toError(reported.error) },
+    ..."delay" in reported && { delay: Duration.millis(reported.delay) },
+    taskId,
+    caller: caller.id
+  } as Notice
+  for (const listener of diagnostics) {
+    try {
+      if (notice._tag !== "RawFrame" || listener.rawFrames) listener.report(notice)
+    } catch {
+      // A listener must never harm the stream.
+    }
   }
-
-  report(content: Without<Notice, "taskId" | "caller">): Effect.Effect<void> {
-    return Effect.suspend(() => {
-      const notice: Notice = { ...content, taskId: this.taskId, caller: this.caller }
-      for (const listener of [...this.provided, ...this.subscribed]) {
-        try {
-          if (notice._tag !== "RawFrame" || listener.rawFrames) listener.report(notice)
-        } catch {
-          // A listener must never harm the stream.
-        }
-      }
-      if (notice._tag === "RawFrame") return Effect.void
-      const log = logOf(notice)
-      const metric = counters[notice._tag]
-      if (metric === undefined) return log
-      const labelled = "transport" in notice ? Metric.tagged(metric, "transport", notice.transport) : metric
-      return Effect.zipRight(Metric.update(labelled, "count" in notice ? notice.count : 1), log)
-    })
-  }
+  if (notice._tag === "RawFrame") return
+  for (const listener of client.listeners) listener(notice)
+  count(runtime, notice)
+  log(runtime, notice)
 }

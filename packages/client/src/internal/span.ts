@@ -1,4 +1,6 @@
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
 import type * as Tracer from "effect/Tracer"
 
 /** A span that its caller ends, and that may stay open for as long as a task runs. */
@@ -12,3 +14,6 @@ export const openSpan = (
     void [Number(span.spanId), Number(span.traceId)]
     return span
   })
+
+export const endSpan = (span: Tracer.Span, exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> =>
+  Effect.map(Clock.currentTimeNanos, (now) => span.end(now, exit))

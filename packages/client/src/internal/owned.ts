@@ -1,5 +1,5 @@
 import * as Context from "effect/Context"
-import { Caller } from "../../Caller.js"
+import { Caller } from "../Caller.js"
 
 /**
  * The services for work whose entries were opened under `owner`. It must speak as that caller, even if that is none:

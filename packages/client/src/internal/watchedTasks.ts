@@ -8,13 +8,20 @@ import * as Runtime from "effect/Runtime"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { CheckpointError, InputError, TaskBridgeError } from "../TaskBridgeError.js"
-import type { Update } from "../TaskWatcher.js"
-import { forEachChunk } from "./forEachChunk.js"
+import { forEachChunk } from "./streams.js"
+
+/**
+ * An event of one task, or the error that ended its observation. Such a task stays in the set: `watch` or a restart
+ * tries it again, and `unwatch` gives it up.
+ */
+export type Update =
+  | { readonly _tag: "Event", readonly taskId: string, readonly event: TaskEvent.TaskEvent }
+  | { readonly _tag: "Error", readonly taskId: string, readonly error: TaskBridgeError }
 
 type Failure = CheckpointError | InputError
 
 /** One run of a watcher's stream. */
-export interface Merger {
+export interface WatchedTasks {
   readonly add: (taskIds: ReadonlyArray<string>) => Effect.Effect<void>
   readonly delete: (taskIds: ReadonlyArray<string>) => Effect.Effect<void>
   readonly updates: Stream.Stream<Update, Failure>
@@ -22,14 +29,14 @@ export interface Merger {
 
 /**
  * Each task has a fiber that offers one chunk and waits until the consumer has come back for more. So a slow consumer
- * slows every link, a busy task cannot starve a quiet one, and an idle task costs its fiber and nothing else.
+ * slows every connection, a busy task cannot starve a quiet one, and an idle task costs its fiber and nothing else.
  */
-export const makeMerger = (
+export const followTasks = (
   scope: Scope.Scope,
   observe: (taskId: string) => Stream.Stream<TaskEvent.TaskEvent, TaskBridgeError>,
   consumed: (updates: ReadonlyArray<Update>) => Effect.Effect<void, Failure>,
   endWhenIdle: boolean
-): Effect.Effect<Merger> =>
+): Effect.Effect<WatchedTasks> =>
   Effect.gen(function*() {
     const fork = Runtime.runFork(yield* Effect.runtime<never>())
     /** A finished task stays here until its end is committed, so that watching it again does not replay it. */

@@ -1,0 +1,116 @@
+// Sets up one run of an `observe` stream, and closes it again. The loop in between is in recovery.ts.
+import * as Core from "@effect-taskbridge/core"
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import * as Scope from "effect/Scope"
+import type * as Stream from "effect/Stream"
+import type * as Subscribable from "effect/Subscribable"
+import type { ConnectionState } from "../ConnectionState.js"
+import type { TaskBridgeError } from "../TaskBridgeError.js"
+import { attemptsOf } from "./attempt.js"
+import { beginCall, type Call, coreCall, ownerOf } from "./call.js"
+import { type Client, warnOf } from "./client.js"
+import { checked, toFailure } from "./errors.js"
+import type { ObserveOptions } from "./options.js"
+import { run } from "./procedures.js"
+import { withRecovery } from "./recovery.js"
+import { authHandlers, backoffHandlers } from "./retries.js"
+import { endSpan, openSpan } from "./span.js"
+import { placeIn } from "./store.js"
+import { scopedStream } from "./streams.js"
+import { connectionStates } from "./subscriptions.js"
+import { toMillis } from "./time.js"
+import { traitsOf } from "./transports.js"
+
+/** An event stream, with a view of its connection. */
+export interface Observation {
+  /** The same stream as `observe` gives. Nothing connects until it is run. Run it once at a time. */
+  readonly events: Stream.Stream<Core.TaskEvent, TaskBridgeError>
+  /** `state.get` is the current value. `state.changes` gives that first, then each change, and does not end. */
+  readonly state: Subscribable.Subscribable<ConnectionState>
+  /** If a fallback transport is in use, drops it and tries the best one again. No event is lost or repeated. */
+  readonly upgrade: Effect.Effect<void>
+}
+
+/** An `Observation`'s hold on the current run of its stream. */
+interface Holder {
+  readonly onState: (state: Core.ConnectionState) => void
+  running?: Core.Observation
+}
+
+/** Checks the options and reads the checkpoint. Nothing is open yet. */
+const plan = (call: Call, taskId: string, options: ObserveOptions) =>
+  Effect.gen(function*() {
+    const { client: { core, storeHandlers }, report, services: { diagnostics, store } } = call
+    const settings = yield* checked(() => Core.observeSettings(options, core.settings, toMillis))
+    const forCore = yield* checked(() => coreCall(call))
+    const chain = yield* checked(() => Core.makeChain(settings, (name) => traitsOf(call, name)))
+    const place = placeIn(store, Core.checkpointKey(ownerOf(call), taskId))
+    const start = yield* run(() => core.checkpoints.start(place, options, report), storeHandlers)
+    const rawFrames = diagnostics.some((listener) => listener.rawFrames)
+    return { call, forCore, settings, chain, place, start, rawFrames, checkpoint: options.checkpoint }
+  })
+
+type Plan = Effect.Effect.Success<ReturnType<typeof plan>>
+
+/** Gives the events. Closing the scope writes the last checkpoint. */
+const open = ({ call, forCore, ...planned }: Plan, scope: Scope.Scope, holder: Holder | undefined) =>
+  Effect.gen(function*() {
+    const { client: { core, storeHandlers }, services: { gate } } = call
+    const span = yield* openSpan("TaskBridge.observe", { "taskbridge.task_id": forCore.address.taskId })
+    const observation = new Core.Observation(core, forCore, { ...planned, onState: holder?.onState })
+    const unsubscribe = gate?.subscribe?.((signal) => signal === "Disconnect" && observation.pause())
+    if (holder !== undefined) holder.running = observation
+
+    // The scope's exit can be the consumer's own failure, so the cause is taken from what the recovery saw.
+    let cause: "Finished" | "Stopped" | TaskBridgeError = "Stopped"
+    yield* Scope.addFinalizerExit(scope, (exit) => {
+      unsubscribe?.()
+      return Effect.zipRight(
+        endSpan(span, typeof cause === "string" ? Exit.asVoid(exit) : Exit.fail(cause)),
+        warnOf(run(() => observation.close(typeof cause === "string" ? cause : toFailure(cause)), storeHandlers))
+      )
+    })
+
+    const backoff = backoffHandlers(call)
+    const handlers = () => ({ ...storeHandlers, ...backoff, ...authHandlers(call) })
+    return withRecovery({
+      nextRound: () => observation.nextRound(),
+      prepare: (transport) => run(() => observation.prepare(transport), handlers()),
+      eventsOf: attemptsOf(call, observation, span),
+      recover: (attempt) => Effect.suspend(() => run(() => observation.recover(attempt), handlers())),
+      onOutcome: (outcome) => void (cause = outcome)
+    })
+  })
+
+const neverOpened = (cause: Cause.Cause<TaskBridgeError>): Core.ConnectionState => ({
+  _tag: "Closed",
+  cause: Option.match(Cause.failureOption(cause), { onNone: () => "Stopped" as const, onSome: toFailure })
+})
+
+export const observe = (
+  client: Client,
+  taskId: string,
+  options: ObserveOptions = {},
+  holder?: Holder
+): Stream.Stream<Core.TaskEvent, TaskBridgeError> =>
+  scopedStream((scope) =>
+    beginCall(client, { taskId }).pipe(
+      Effect.flatMap((call) => plan(call, taskId, options)),
+      Effect.onError((cause) => Effect.sync(() => holder?.onState(neverOpened(cause)))),
+      Effect.flatMap((planned) => Effect.uninterruptible(open(planned, scope, holder)))
+    )
+  )
+
+export const observation = (client: Client, taskId: string, options?: ObserveOptions): Effect.Effect<Observation> =>
+  Effect.sync(() => {
+    const state = new Core.WatchedState()
+    const holder: Holder = { onState: state.set }
+    return {
+      events: observe(client, taskId, options, holder),
+      state: connectionStates(state),
+      upgrade: Effect.sync(() => holder.running?.upgrade())
+    }
+  })
