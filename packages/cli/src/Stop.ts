@@ -1,5 +1,5 @@
 /** How a command ends, when it does not end well. */
-import type { TaskBridgeError } from "@effect-taskbridge/client"
+import { TaskBridgeError } from "@effect-taskbridge/client"
 import * as Data from "effect/Data"
 
 /** The exit codes, but for those of signals. */
@@ -14,14 +14,27 @@ export const usage = (message: string): Stop => new Stop({ code: ExitCode.usage,
 /** The words of anything that was thrown. */
 export const messageOf = (error: unknown): string => error instanceof Error ? error.message : String(error)
 
-/** The client's remedies name its options. Here they are flags, or cannot be set. */
-const inFlags = (error: TaskBridgeError.TaskBridgeError): string =>
-  error.message
-    .replace(/^(The token command .*) Provide a valid token\.$/s, "$1 Check --token-command.")
-    .replace(/\bbaseUrl\b/g, "--url")
-    .replace("observe with fromBeginning", "watch without --last-event-id and --checkpoint-dir")
-    .replace(/, or (set skipMalformed|raise maxEventBytes)\.$/, ".")
-    .replace(/Provide a valid token\.$/, "Give a valid token in TASKBRIDGE_TOKEN or by --token-command.")
+/** `--token-command` gave no token. */
+export class TokenCommandError extends TaskBridgeError.AuthError {}
+
+/** The remedies that name an option of the client. Here that is a flag, or cannot be set. */
+const remedies: Partial<Record<TaskBridgeError.Remedy["code"], string>> = {
+  CheckNetwork: "Check the network, --url and that the server runs.",
+  SignIn: "Sign in to the network, or check --url.",
+  UseNewAddress: "Set --url to the new address.",
+  CheckTaskId: "Check the task id, its owner and --url.",
+  StartOver: "The events after this cursor are no longer kept: watch without --last-event-id and --checkpoint-dir, " +
+    "or start the task again.",
+  MendFrame: "The checkpoint stands before it: mend the server.",
+  SendSmallerEvents: "Send smaller events.",
+  ProvideToken: "Give a valid token in TASKBRIDGE_TOKEN or by --token-command."
+}
+
+const inFlags = (error: TaskBridgeError.TaskBridgeError): string => {
+  const { problem, remedy } = error
+  if (error instanceof TokenCommandError) return `${problem} Check --token-command.`
+  return remedy === undefined ? problem : `${problem} ${remedies[remedy.code] ?? remedy.text}`
+}
 
 /** An error of the client while it observed. */
 export const fromObservation = (error: TaskBridgeError.TaskBridgeError): Stop =>

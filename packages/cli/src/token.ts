@@ -1,10 +1,10 @@
 /** Where the bearer token comes from. No message here quotes the command or its output: either may hold the token. */
-import { Auth, TaskBridgeError } from "@effect-taskbridge/client"
+import { Auth } from "@effect-taskbridge/client"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import { exec, type ExecException } from "node:child_process"
-import { type Stop, usage } from "./Stop.js"
+import { type Stop, TokenCommandError, usage } from "./Stop.js"
 
 const isToken = (text: string): boolean => /^[\x20-\x7e]+$/.test(text)
 
@@ -44,7 +44,7 @@ const layerCommand = (command: string): Layer.Layer<Auth.Auth> => {
   const fetchToken = runCommand(command).pipe(
     Effect.tap(() => void (hasWorked = true)),
     Effect.mapError((problem) =>
-      new TaskBridgeError.AuthError({
+      new TokenCommandError({
         reason: hasWorked ? "Unavailable" : "Rejected",
         description: `The token command ${problem}`
       })

@@ -35,6 +35,14 @@ describe("watch", () => {
     expect(code).toBe(4)
   })
 
+  it("offers to answer a question while another branch of the task sends progress", async () => {
+    const taskId = await server.start("busyAsk")
+    const cli = launch(["watch", taskId, ...at])
+    const [, suspendId] = await cli.until(/Answer with ACTION = yes: .* --suspend-id (\S+)/)
+    await server.post(`/${taskId}/actions`, { clientActionId: "a", suspendId, actionType: "yes" })
+    expect((await cli.ended).code).toBe(0)
+  })
+
   it("prints nothing after a failed task's last event, and still ends with 1", async () => {
     const taskId = await server.start("fail")
     await expect.poll(() => server.events(taskId), { timeout: 30_000 }).toHaveLength(2)

@@ -1,5 +1,6 @@
 /** Events and notices in words. The results may hold the server's text: the screen or the view makes it safe. */
 import { type Diagnostics, type TaskBridgeError, TaskEvent } from "@effect-taskbridge/client"
+import { retractedStepOf } from "@effect-taskbridge/core"
 import * as Duration from "effect/Duration"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
@@ -49,7 +50,9 @@ const describeKnown = (event: TaskEvent.TaskEvent): Option.Option<string> => {
     case "TaskCancelled":
       return Option.some("Cancelled")
     case "UnknownTaskEvent":
-      return Option.none()
+      return event.type === "TASK_SUSPENSION_WITHDRAWN"
+        ? Option.some("The question was withdrawn")
+        : Option.map(Option.fromNullable(retractedStepOf(event)), (step) => `Step ${step} runs again`)
   }
 }
 

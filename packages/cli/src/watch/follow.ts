@@ -1,5 +1,6 @@
 /** Follows tasks to their ends. */
 import { Diagnostics, TaskBridge, type TaskBridgeError, TaskEvent } from "@effect-taskbridge/client"
+import { Questions } from "@effect-taskbridge/core"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as FiberHandle from "effect/FiberHandle"
@@ -42,22 +43,20 @@ const followTask = (watch: Watch, label: string, taskId: string) =>
     const events = bridge.observe(taskId, { ...link, lastEventId: watch.lastEventId }).pipe(
       Stream.provideService(Diagnostics.Diagnostics, view)
     )
-    const question = yield* FiberHandle.make()
+    const asking = yield* FiberHandle.make()
+    const questions = new Questions()
 
-    /** The last event but for messages, which do not end a suspension. */
     let latest: TaskEvent.TaskEvent | undefined
     // The checkpoint moves when this comes back for more, which is after the chunk is written.
     yield* Stream.runForEachChunk(events, (chunk) =>
       Effect.gen(function*() {
-        const batch = Chunk.toReadonlyArray(chunk)
-        yield* view.show(batch)
-        const moved = batch.findLast((event) => event._tag !== "TaskMessage")
-        if (moved === undefined) return
-        if (latest?._tag === "TaskSuspended") yield* FiberHandle.clear(question)
-        latest = moved
-        const suspension = TaskEvent.suspension(moved)
-        if (Option.isNone(suspension)) return
-        yield* FiberHandle.run(question, offerToAnswer(watch, label, taskId, suspension.value))
+        yield* view.show(Chunk.toReadonlyArray(chunk))
+        for (const event of chunk) {
+          latest = event
+          if (questions.see(event)) yield* FiberHandle.clear(asking)
+        }
+        const suspension = questions.toAsk()
+        if (suspension !== undefined) yield* FiberHandle.run(asking, offerToAnswer(watch, label, taskId, suspension))
       }))
     if (latest !== undefined && TaskEvent.isTerminal(latest)) return latest
 

@@ -47,5 +47,5 @@ export const layerObserving = ({ checkpointDir, giveUpAfter, record }: Observing
       : Layer.mapError(NodeCheckpointStore.layerFileSystem(checkpointDir), fromObservation),
     giveUpAfter === undefined
       ? Layer.empty
-      : RetryPolicy.layer({ giveUp: ({ elapsed }) => Duration.greaterThanOrEqualTo(elapsed, giveUpAfter) })
+      : RetryPolicy.layer({ giveUp: ({ outage }) => Duration.greaterThanOrEqualTo(outage, giveUpAfter) })
   )

@@ -1,5 +1,6 @@
 /** The three ways to show one task: JSON lines, plain lines, and lines above a live progress bar. */
 import { type Diagnostics, TaskEvent } from "@effect-taskbridge/client"
+import { foldTaskState, initialTaskState } from "@effect-taskbridge/core"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type { Stop } from "../Stop.js"
@@ -54,20 +55,19 @@ export const plainView = (label: string): View => {
 
 /** For a terminal: progress and the transport stay on a status line, whose last state is left behind at the end. */
 export const liveView = (label: string): View => {
-  let progress: TaskEvent.Progress = { progress: 0 }
+  let task = initialTaskState
   let link = "connecting"
-  const status = () => `(${link}) ${describeProgress(progress)}`
+  const progress = () => task.status === "Completed" ? { progress: 100 } : task.progress ?? { progress: 0 }
+  const status = () => `(${link}) ${describeProgress(progress())}`
   const update = () => screen.setStatus(label, label + status())
   return {
     show: (events) =>
       Effect.suspend(() => {
         const texts: Array<string> = []
         for (const event of events) {
-          const reported = TaskEvent.progress(event)
-          if (event._tag === "TaskCompleted") progress = { progress: 100 }
+          task = foldTaskState(task, event)
           if (TaskEvent.isTerminal(event)) texts.push(oneLine(status()))
-          if (Option.isSome(reported)) progress = reported.value
-          else texts.push(describeEvent(event))
+          if (Option.isNone(TaskEvent.progress(event))) texts.push(describeEvent(event))
         }
         update()
         return printTexts(label, texts)

@@ -34,6 +34,14 @@ const tasks = [
         new Task.TaskFailure({ code: hostile, message: hostile })
       ])
   }),
+  Task.make({
+    type: "busyAsk",
+    handler: (_, task) =>
+      Effect.raceFirst(
+        task.suspend({ reasonCode: "confirm", allowedActions: ["yes"] }),
+        Effect.forever(Effect.delay(task.progress(50), 10))
+      )
+  }),
   Task.make({ type: "wait", handler: (_, task) => Effect.zipRight(task.message("waiting"), Effect.never) })
 ]
 
