@@ -71,9 +71,19 @@ const commandsOf = (entries: ReadonlyArray<Entry>): CommandApi.CommandApi => {
   }
 }
 
+/** The chain in the order in which it was tried. A poll that ran only beside others comes last. */
+const optionsOf = (entries: ReadonlyArray<Entry>): Scripted.Options => {
+  const attempts = entries.filter((entry) => entry.type === "attempt")
+  const hedges = attempts.filter(({ hedgeAfter }) => hedgeAfter !== undefined)
+  const inTurn = attempts.filter(({ hedgeAfter }) => hedgeAfter === undefined)
+  const used = new Set([...inTurn, ...hedges].map(({ transport }) => transport))
+  return { transports: used.size > 0 ? [...used] : ["ws"], hedgeAfter: hedges[0]?.hedgeAfter }
+}
+
 /**
- * Each attempt and command gets what the recorded one got, after the same wait. The chain is the recorded one. Give the
- * other options that the run had, such as `strategy`. To ask for more than was recorded is an `InputError`.
+ * Each attempt and command gets what the recorded one got, after the same wait. The chain and the hedges are the
+ * recorded ones. Give the other options that the run had, such as `strategy`. To ask for more than was recorded is an
+ * `InputError`.
  */
 export const layer = (
   { entries }: Recording,
@@ -82,8 +92,12 @@ export const layer = (
   const scripts = scriptsOf(entries)
   const script = ({ index, taskId, transport }: Scripted.Attempt): Script.Script =>
     scripts.get(`${transport} ${taskId}`)?.[index] ?? [Script.fail(missing(`${transport} attempt`, taskId))]
-  const used = new Set(entries.flatMap((entry) => entry.type === "attempt" ? [entry.transport] : []))
-  return offlineClient({ ...options, transports: options?.transports ?? (used.size > 0 ? [...used] : ["ws"]) }).pipe(
+  const recorded = optionsOf(entries)
+  return offlineClient({
+    ...options,
+    transports: options?.transports ?? recorded.transports,
+    hedgeAfter: options?.hedgeAfter ?? recorded.hedgeAfter
+  }).pipe(
     Layer.provide([Layer.sync(CommandApi.CommandApi, () => commandsOf(entries)), asRecorded]),
     Layer.provideMerge(Scripted.layerTransports({ mux: script, ws: script, sse: script, poll: script }))
   )

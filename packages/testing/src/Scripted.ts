@@ -45,6 +45,8 @@ export interface Attempt extends Try {
   readonly transport: Transport.Name
   /** The cursor that the client sent. */
   readonly lastEventId: string | undefined
+  /** Set on a poll that runs beside a slow connection. Scripted runs have those only with the option `hedgeAfter`. */
+  readonly isHedge?: true
 }
 
 /** One try of a command. */
@@ -115,7 +117,8 @@ const make = ({ events = [], ...plan }: Plan): Context.Context<Services> => {
       yield* Effect.acquireRelease(Effect.sync(() => open++), () => Effect.sync(() => open--))
       const key = `${transport} ${request.taskId}`
       const current = tryOf(request, yield* Clock.currentTimeMillis, counts.get(key) ?? 0)
-      const attempt = { transport, lastEventId: request.lastEventId, ...current }
+      const hedge = request.hedgeAfterMillis !== undefined && { isHedge: true } as const
+      const attempt = { transport, lastEventId: request.lastEventId, ...current, ...hedge }
       counts.set(key, attempt.index + 1)
       attempts.push(attempt)
       return play(transport, choose(plan[transport], attempt) ?? [Script.serve], request, backend)

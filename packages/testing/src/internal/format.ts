@@ -41,7 +41,9 @@ export const Entry = Schema.Union(
     at: Millis,
     transport: Schema.Literal("mux", "ws", "sse", "poll"),
     taskId: Schema.String,
-    lastEventId: Schema.optional(Schema.String)
+    lastEventId: Schema.optional(Schema.String),
+    /** On a poll that ran beside a slow connection: the `hedgeAfter` of the run. */
+    hedgeAfter: Schema.optional(Millis)
   }),
   /** `null` says that the link opened. An empty list stands for bytes that made no frame yet. */
   Schema.Struct({

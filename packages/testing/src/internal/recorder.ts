@@ -31,10 +31,10 @@ export const makeRecorder = (clock: Clock.Clock, write: (entry: Entry) => void):
 
   const transport = (connect: Transport.Connect, name: Transport.Name): Transport.Connect => (request) =>
     Stream.suspend(() => {
-      const { lastEventId, scrub, taskId } = request
+      const { hedgeAfterMillis: hedgeAfter, lastEventId, scrub, taskId } = request
       const attempt = attempts++
       let listeningSince = now()
-      write({ type: "attempt", attempt, at: since(origin), transport: name, taskId, lastEventId })
+      write({ type: "attempt", attempt, at: since(origin), transport: name, taskId, lastEventId, hedgeAfter })
 
       const writeFrames = (chunk: Frames) => {
         const frames = Array.from(chunk, (frame) => frame === Transport.opened ? null : scrub(textOf(frame)))
