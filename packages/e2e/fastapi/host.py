@@ -57,9 +57,11 @@ def constant(value):
     return provide
 
 
-def make_app(redis_url: str, keep_all_events: bool) -> FastAPI:
+def make_app(redis_url: str, keep_all_events: bool, default_timeout: bool) -> FastAPI:
     # Every waiting observer holds a connection in a blocking XREAD, for up to a minute.
-    redis = Redis.from_url(redis_url, max_connections=100_000, socket_timeout=None)
+    # redis-py's default timeout cuts that read after 5 s, which breaks the observer's connection.
+    timeout = {} if default_timeout else {"socket_timeout": None}
+    redis = Redis.from_url(redis_url, max_connections=100_000, **timeout)
     events = RedisStreamEventStore(redis, RedisEventStoreSettings(max_stream_length=None) if keep_all_events else None)
     registry, suspensions, tokens, owners = Registry(redis), Suspensions(), Tokens(), OwnersOnly()
     executor = Executor(redis, registry, events, suspensions)
@@ -103,9 +105,10 @@ if __name__ == "__main__":
     parser.add_argument("--port", type=int, required=True)
     parser.add_argument("--redis", required=True, metavar="URL")
     parser.add_argument("--keep-all-events", action="store_true", help="do not trim a task to its last 1,000 events")
+    parser.add_argument("--default-timeout", action="store_true", help="keep redis-py's socket timeout of 5 s")
     args = parser.parse_args()
     uvicorn.run(
-        make_app(args.redis, args.keep_all_events),
+        make_app(args.redis, args.keep_all_events, args.default_timeout),
         host="127.0.0.1",
         port=args.port,
         loop="uvloop",

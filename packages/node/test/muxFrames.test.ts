@@ -42,7 +42,7 @@ const peer = (answer, ...layers) =>
       clientInfo: { version: "2.1" }
     }
     const said = (type) => heard.filter((frame) => frame.type === type)
-    return { bridge: yield* connect(options, ...layers), heard, said, upgrades }
+    return { bridge: yield* connect(options, ...layers), heard, said, server, upgrades }
   })
 
 const serving = (onSubscribe) => (frame, number) =>
@@ -138,6 +138,32 @@ describe("the multiplexed client", () => {
       yield* really(() => said("subscribe").length === 1)
       yield* TestClock.adjust("5 seconds")
       expect((yield* Fiber.join(fiber)).reason).toBe("Mute")
+    }))
+
+  it.scoped("waits for an event whose bytes take longer than the liveness time, as does a task behind it", () =>
+    Effect.gen(function*() {
+      const { bridge, said, server, upgrades } = yield* peer(
+        serving(({ id }) => id === 1 ? [{ type: "subscription.ok", id }] : []),
+        RetryPolicy.layer({ streamRetries: 0 })
+      )
+      const follow = Effect.fork(Stream.runCollect(bridge.observe("t", { checkpoint: "none" })))
+      const first = yield* follow
+      yield* really(() => said("subscribe").length === 1)
+      const second = yield* follow
+      yield* really(() => said("subscribe").length === 2)
+
+      const [socket] = server.clients
+      const large = (id) => JSON.stringify(events(id, [event(1, "TASK_COMPLETED", { pad: "x".repeat(20_000) })]))
+      const parts = large(1).match(/.{1,1000}/g)
+      for (const [index, part] of parts.entries()) {
+        socket.send(part, { fin: index === parts.length - 1 })
+        // The answer to a ping shows that the client has read the part before it.
+        yield* Effect.promise(() => (socket.ping(), once(socket, "pong")))
+        yield* TestClock.adjust("4 seconds")
+      }
+      socket.send(large(2))
+      expect((yield* Fiber.joinAll([first, second])).map(ids)).toEqual([[1], [1]])
+      expect(upgrades).toHaveLength(1)
     }))
 
   it.scoped("checks health every 25 s, and finds a socket dead after 60 s of silence", () =>

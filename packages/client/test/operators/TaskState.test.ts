@@ -31,15 +31,32 @@ it("keeps the last progress that could be read", () => {
   expect(after(started, half, event(3, "PROGRESS", { progress: "much" }))).toEqual({ status: "Running", progress })
 })
 
-it("keeps a suspension open through messages, and closes it on any other event", () => {
-  expect(after(half, asked, event(4, "MESSAGE"))).toMatchObject({
-    status: "Suspended",
-    progress,
-    suspension: question
-  })
-  for (const type of ["ACTION_ACCEPTED", "PROGRESS", "STARTED", "OF_THE_FUTURE"]) {
-    expect(after(half, asked, event(4, type))).toEqual({ status: "Running", progress })
+it("keeps a suspension open through messages, progress and unknown events, and closes it on an answer", () => {
+  for (const type of ["MESSAGE", "PROGRESS", "OF_THE_FUTURE"]) {
+    expect(after(half, asked, event(4, type))).toMatchObject({ status: "Suspended", progress, suspension: question })
   }
+  expect(after(half, asked, event(4, "ACTION_ACCEPTED"))).toEqual({ status: "Running", progress })
+})
+
+it("drops the progress and the question of a handler that starts again", () => {
+  expect(after(started, half, asked, event(4, "STARTED"))).toEqual({ status: "Running" })
+})
+
+it("goes back to the progress before a step that is taken back", () => {
+  const inStep = (step, progress) => event(5, "PROGRESS", { progress, step })
+  const retracted = (step) => event(6, "RETRACTED", { step })
+  const steps = [half, inStep("a", 60), inStep("b", 70), inStep("a", 80)]
+  expect(after(...steps, retracted("a")).progress).toEqual({ progress: 70 })
+  expect(after(...steps, retracted("b")).progress).toEqual({ progress: 80 })
+  expect(after(...steps, retracted("a"), retracted("b")).progress).toEqual(progress)
+  expect(after(inStep("a", 60), retracted("a")).progress).toBeUndefined()
+  expect(after(...steps, half, retracted("a"))).toEqual({ status: "Running", progress })
+
+  const json = Schema.parseJson(TaskState.TaskState)
+  const restored = Schema.decodeSync(json)(Schema.encodeSync(json)(after(...steps)))
+  expect(TaskState.fold(restored, retracted("a")).progress).toEqual({ progress: 70 })
+  expect(TaskState.fold(restored, retracted("other"))).toBe(restored)
+  expect(JSON.stringify(after(...range(1, 5000).map((n) => inStep(`row ${n}`, 1)))).length).toBeLessThan(4096)
 })
 
 it.each(endings)("ends as the terminal event says, and stays so (%#)", (ending, expected) => {

@@ -66,7 +66,7 @@ export class Referee {
     this.check(lastEventId === undefined || place >= 0, `the checkpoint ${lastEventId} is no event`)
     this.check(place < this.events.length - 1, "the terminal event was stored")
     this.check(this.isDoneUpTo(place), `the checkpoint ${lastEventId} is ahead of the consumer`)
-    const latest = this.events.slice(0, place + 1).findLast((event) => event._tag !== "TaskMessage")
+    const latest = this.events.slice(0, place + 1).findLast(({ _tag }) => /Suspended|ActionAccepted/.test(_tag))
     this.check(
       latest?._tag !== "TaskSuspended" || answered.includes(latest.payload.suspendId) || this.wentBack,
       `the checkpoint ${lastEventId} passed an open suspension`
@@ -77,10 +77,16 @@ export class Referee {
     this.check(this.isDoneUpTo(Infinity), "the checkpoint was cleared ahead of the consumer")
   }
 
-  attempted({ at, lastEventId }, openLinks) {
+  attempted({ at, isHedge, lastEventId, transport }, openLinks) {
     const place = this.placeOf(lastEventId)
-    this.check(openLinks === 1, "two links were open at once")
-    this.check(this.due === undefined || at === this.due, `an attempt came at ${at} ms, not at ${this.due} ms`)
+    if (isHedge) {
+      this.check(openLinks === 2 && transport === "poll", "a hedge was not the one poll beside one link")
+      this.check(this.connectedAt === undefined, "a hedge ran beside a link that had answered")
+    } else {
+      this.check(openLinks === 1, "two links were open at once")
+      this.check(this.due === undefined || at === this.due, `an attempt came at ${at} ms, not at ${this.due} ms`)
+      this.transport = transport
+    }
     this.check(
       this.wentBack || place === this.last || (place > this.last && this.mayBeLeftOut(this.events[place], place)),
       `an attempt asked for what follows ${lastEventId}`
@@ -90,6 +96,8 @@ export class Referee {
 
   /** Holds the delays against the rule: 500 ms doubling to 5 s, and anew only after an event or 10 s of link. */
   noticed(notice, now) {
+    // What a hedge meets has no bearing on the delays.
+    if (notice.transport === "poll" && this.transport !== "poll") return
     if (notice._tag === "Connected") this.connectedAt = now
     if (notice._tag === "AttemptFailed") {
       const silence = notice.error.reason === "Timeout" ? 60_000 : 0

@@ -10,16 +10,17 @@ import * as Logger from "effect/Logger"
 import * as LogLevel from "effect/LogLevel"
 import * as Stream from "effect/Stream"
 import * as Supervisor from "effect/Supervisor"
-import { cases } from "./cases.js"
+import { createHash } from "node:crypto"
+import { cases as usualCases } from "./cases.js"
 import { consumers } from "./consumers.js"
 import { Referee } from "./Referee.js"
 
 const dataOf = (text) => text && JSON.parse(text).data
 
 /** One process, from its start to the end of the task or its crash. Gives what it leaves in the store. */
-const live = ({ answers, consumer, events, seed, strategy, workMillis, ...given }, world, entries, crash) =>
+const live = ({ answers, consumer, events, hedgeAfter, seed, strategy, workMillis, ...given }, world, entries, crash) =>
   Effect.gen(function*() {
-    const { referee, scripts, totals } = world
+    const { client, referee, scripts, totals, trace } = world
     const { taskId } = events[0]
     const clock = yield* Effect.clock
     const store = yield* TestStore.TestStore
@@ -56,6 +57,8 @@ const live = ({ answers, consumer, events, seed, strategy, workMillis, ...given 
 
     const next = (attempt) => {
       totals.attempts++
+      if (attempt.isHedge) totals.hedges++
+      trace.update(`${attempt.transport} ${attempt.at} ${attempt.lastEventId}\n`)
       referee.attempted(attempt, Effect.runSync(scripted.open))
       return scripts[attempt.transport].shift()
     }
@@ -67,7 +70,10 @@ const live = ({ answers, consumer, events, seed, strategy, workMillis, ...given 
       const { checkpoint, run } = consumers[consumer]
       scripted = yield* Scripted.Scripted
       const watched = Stream.mapChunks(bridge.observe(taskId, { checkpoint }), (chunk) => {
-        Chunk.forEach(chunk, (event) => referee.delivered(event))
+        Chunk.forEach(chunk, (event) => {
+          trace.update(`${event.eventId}\n`)
+          referee.delivered(event)
+        })
         return chunk
       })
       if (crash?.when.millis !== undefined) yield* Effect.fork(Effect.delay(strike, crash.when.millis))
@@ -77,7 +83,7 @@ const live = ({ answers, consumer, events, seed, strategy, workMillis, ...given 
     const outcome = yield* program.pipe(
       Effect.fork,
       Effect.flatten,
-      Effect.provide(Scripted.layer(plan, { transports, strategy, seed })),
+      Effect.provide(client(plan, { transports, strategy, hedgeAfter, seed })),
       Effect.provideService(Diagnostics.Diagnostics, {
         report: (notice) => referee.noticed(notice, clock.unsafeCurrentTimeMillis())
       }),
@@ -93,7 +99,7 @@ const live = ({ answers, consumer, events, seed, strategy, workMillis, ...given 
   }).pipe(Effect.provide(Layer.fresh(TestStore.layer({ ...given.store, entries }))))
 
 /** Follows one task through its faults and crashes, and gives the promises that were broken. */
-const simulate = (given, totals) =>
+const simulate = (given, run) =>
   Effect.gen(function*() {
     const referee = new Referee(given.events)
     const scripts = Object.fromEntries(Object.entries(given.network.faults).map(([name, all]) => [name, [...all]]))
@@ -101,7 +107,7 @@ const simulate = (given, totals) =>
     const lives = Effect.gen(function*() {
       let state = { ended: false, entries: new Map() }
       for (let life = 0; !state.ended; life++) {
-        state = yield* live(given, { referee, scripts, totals }, state.entries, given.crashes[life])
+        state = yield* live(given, { ...run, referee, scripts }, state.entries, given.crashes[life])
       }
       referee.check(referee.isDoneUpTo(Infinity), "an event is missing")
       referee.check(state.entries.size === 0, "a checkpoint was left")
@@ -115,14 +121,18 @@ const simulate = (given, totals) =>
     return referee.violations
   }).pipe(Logger.withMinimumLogLevel(LogLevel.Error), VirtualTime.run)
 
-/** Runs `count` cases. It rejects with the smallest case that breaks a promise, or gives what was exercised. */
-export const runSimulation = async (seed, count) => {
-  const totals = { cases: 0, attempts: 0, crashes: 0 }
+/**
+ * Runs `count` cases. It rejects with the smallest case that breaks a promise, or gives what was exercised, with a
+ * digest of all attempts and deliveries. `client` stands in for `Scripted.layer`, to run another shell.
+ */
+export const runSimulation = async (seed, count, { cases = usualCases, client = Scripted.layer } = {}) => {
+  const totals = { cases: 0, attempts: 0, hedges: 0, crashes: 0 }
+  const trace = createHash("sha256")
   const property = fc.asyncProperty(cases, async (given) => {
     totals.cases++
-    const violations = await Effect.runPromise(simulate(given, totals))
+    const violations = await Effect.runPromise(simulate(given, { client, totals, trace }))
     if (violations.length > 0) throw new Error(violations.join("; "))
   })
   await fc.assert(property, { seed, numRuns: count })
-  return totals
+  return { ...totals, digest: trace.digest("hex") }
 }

@@ -87,10 +87,10 @@ const innermost = (thrown: unknown, depth = 0): string => {
   return depth < 4 && cause ? innermost(cause, depth + 1) : String(message || (code ?? "no cause given"))
 }
 
-/** The target could not be reached, or the connection broke. */
+/** The target could not be reached, or the connection broke. A platform names a body that it cut off `Overflow`. */
 export const networkFailure = (target: Target, cause: unknown): Failure =>
   transportFailure(
-    "Network",
+    (Object(cause) as Error).name === "Overflow" ? "Overflow" : "Network",
     `The connection to ${new URL(target.url("start")).host} failed: ${target.scrub(innermost(cause))}`,
     { cause }
   )

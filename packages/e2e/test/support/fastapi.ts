@@ -29,13 +29,19 @@ const python = async (): Promise<string> => {
   return join(environment, "bin/python")
 }
 
-/** Starts it, after making its virtual environment if that is missing. `keepAllEvents` turns its trimming off. */
-export const startFastApi = async (options: { readonly keepAllEvents?: boolean } = {}): Promise<FastApi> => {
+/**
+ * Starts it, after making its virtual environment if that is missing. `keepAllEvents` turns its trimming off, and
+ * `defaultTimeout` leaves redis-py's socket timeout on, as the backend's own example does.
+ */
+export const startFastApi = async (
+  options: { readonly keepAllEvents?: boolean, readonly defaultTimeout?: boolean } = {}
+): Promise<FastApi> => {
   const program = await python()
   const redis = await startRedis()
   const port = await freePort()
   const args = [join(sources, "host.py"), "--port", String(port), "--redis", redis.url]
   if (options.keepAllEvents) args.push("--keep-all-events")
+  if (options.defaultTimeout) args.push("--default-timeout")
 
   let child: Child
   const start = (): Promise<void> => {

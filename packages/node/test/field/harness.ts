@@ -1,6 +1,5 @@
 // Real sockets on a test clock. Time moves only through retry delays and `advance`, so load cannot cause a timeout.
 import { Diagnostics, TaskBridge, TaskEvent } from "@effect-taskbridge/client"
-import { NodeTaskBridge } from "@effect-taskbridge/node"
 import { History } from "@effect-taskbridge/testing"
 import { FaultProxy } from "@effect-taskbridge/testing/node"
 import * as Duration from "effect/Duration"
@@ -13,6 +12,7 @@ import { once } from "node:events"
 import { createServer } from "node:http"
 import { text } from "node:stream/consumers"
 import { setTimeout } from "node:timers/promises"
+import { Shell } from "./shells.js"
 import { wires } from "./wires.js"
 
 export const history = (taskId, length = 6) => History.ofLength(taskId, length).map(TaskEvent.toEnvelope)
@@ -84,7 +84,7 @@ export const connect = ({ url }, options, got = []) =>
     yield* Effect.forkScoped(Effect.forever(Effect.flatMap(delays, moveTo)))
 
     const layer = Layer.provide(
-      NodeTaskBridge.layer({ baseUrl: url, ...options }),
+      (yield* Shell)({ baseUrl: url, ...options }),
       Layer.succeed(Diagnostics.Diagnostics, { report })
     )
     const bridge = yield* Effect.provide(TaskBridge.TaskBridge, yield* Layer.build(layer))

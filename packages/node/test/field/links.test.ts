@@ -18,7 +18,7 @@ const heldBack = (fault) =>
     const server = yield* serve(healthy)
     const proxy = yield* proxyFor(server)
     yield* proxy.set(transport, fault)
-    const client = yield* connect(proxy, { transports: [transport, lesser(transport)] })
+    const client = yield* connect(proxy, { transports: [transport, lesser(transport)], hedgeAfter: Infinity })
     const fiber = yield* Effect.fork(client.collect())
     yield* until(() => server.links.length === 1)
     yield* client.advance("5 seconds")

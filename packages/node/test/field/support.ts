@@ -2,6 +2,7 @@ import { it } from "@effect/vitest"
 import * as Effect from "effect/Effect"
 import { describe, expect } from "vitest"
 import { history } from "./harness.js"
+import { Shell, shells } from "./shells.js"
 import { wires } from "./wires.js"
 
 export const events = history("t")
@@ -17,10 +18,12 @@ export const expectWaits = (links, waits) => {
     .toEqual(waits)
 }
 
-/** Runs each fault on each transport, but for those in its `except`. */
+/** Runs each fault on each shell and transport, but for those in its `except`. */
 export const runFaults = (faults) =>
-  describe.each(Object.keys(wires))("%s", (transport) => {
-    for (const { except = [], kind, run } of faults) {
-      if (!except.includes(transport)) it.scoped(kind, () => Effect.gen(() => run(transport)))
-    }
-  })
+  describe.each(Object.keys(shells))("%s", (shell) =>
+    describe.each(Object.keys(wires))("%s", (transport) => {
+      for (const { except = [], kind, run } of faults) {
+        if (except.includes(shell) || except.includes(transport)) continue
+        it.scoped(kind, () => Effect.provideService(Effect.gen(() => run(transport)), Shell, shells[shell]))
+      }
+    }))
