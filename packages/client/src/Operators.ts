@@ -15,9 +15,9 @@ import { type Aggregated, aggregating, batching, coalescing } from "@effect-task
 import type { TaskEvent } from "@effect-taskbridge/protocol"
 import type { NonEmptyReadonlyArray } from "effect/Array"
 import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Predicate from "effect/Predicate"
-import * as Runtime from "effect/Runtime"
 import * as Stream from "effect/Stream"
 import { batched } from "./internal/batched.js"
 import { iterate } from "./internal/iterate.js"
@@ -111,16 +111,13 @@ export const coalesceProgress: {
 )
 
 /**
- * For `for await`. Unlike `Stream.toAsyncIterable` it never reads ahead, so the checkpoint does not pass an event whose
- * loop body has not finished. The loop throws the stream's error, and leaving it closes the stream. Give a `Runtime`
- * for a stream that needs services, or that should see a `Caller` or a `Clock` of yours.
+ * For `for await`, with the services of the place where this is run. Unlike `Stream.toAsyncIterable` it never reads
+ * ahead, so the checkpoint does not pass an event whose loop body has not finished. The loop throws the stream's error,
+ * and leaving it closes the stream.
  *
  * @example
- * for await (const event of Operators.toAsyncIterable(bridge.observe(taskId))) await save(event)
+ * const events = await runtime.runPromise(Operators.toAsyncIterable(bridge.observe(taskId)))
+ * for await (const event of events) await save(event)
  */
-export const toAsyncIterable: {
-  <A, E>(self: Stream.Stream<A, E>): AsyncIterable<A>
-  <A, E, R>(self: Stream.Stream<A, E, R>, runtime: Runtime.Runtime<R>): AsyncIterable<A>
-} = <A, E, R>(self: Stream.Stream<A, E, R>, runtime?: Runtime.Runtime<R>): AsyncIterable<A> => ({
-  [Symbol.asyncIterator]: () => iterate(self, runtime ?? Runtime.defaultRuntime as Runtime.Runtime<R>)
-})
+export const toAsyncIterable = <A, E, R>(self: Stream.Stream<A, E, R>): Effect.Effect<AsyncIterable<A>, never, R> =>
+  Effect.map(Effect.runtime<R>(), (runtime) => ({ [Symbol.asyncIterator]: () => iterate(self, runtime) }))

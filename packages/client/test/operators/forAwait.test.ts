@@ -12,7 +12,8 @@ const withLoop = (plan, body) =>
     const [bridge, store, scripted] = yield* Effect.all([TaskBridge.TaskBridge, TestStore.TestStore, Scripted.Scripted])
     const stored = () => [...Effect.runSync(store.entries).values()].map((text) => JSON.parse(text).data.lastEventId)
     const open = () => Effect.runSync(scripted.open)
-    yield* Effect.promise(() => body(Operators.toAsyncIterable(bridge.observe("t")), { open, stored }))
+    const iterable = yield* Operators.toAsyncIterable(bridge.observe("t"))
+    yield* Effect.promise(() => body(iterable, { open, stored }))
   }).pipe(Effect.provide(Layer.merge(Scripted.layer({ events, ...plan }), TestStore.layer())), Effect.runPromise)
 
 it("the checkpoint never passes an event whose loop body is still running", () =>

@@ -20,10 +20,12 @@ export const expectWaits = (links, waits) => {
 
 /** Runs each fault on each shell and transport, but for those in its `except`. */
 export const runFaults = (faults) =>
-  describe.each(Object.keys(shells))("%s", (shell) =>
-    describe.each(Object.keys(wires))("%s", (transport) => {
+  describe.each(Object.keys(shells))("%s", (shell) => {
+    for (const transport of Object.keys(wires)) {
       for (const { except = [], kind, run } of faults) {
         if (except.includes(shell) || except.includes(transport)) continue
-        it.scoped(kind, () => Effect.provideService(Effect.gen(() => run(transport)), Shell, shells[shell]))
+        const test = Effect.provideService(Effect.gen(() => run(transport)), Shell, shells[shell])
+        it.scoped(`${transport}: ${kind}`, () => test)
       }
-    }))
+    }
+  })
