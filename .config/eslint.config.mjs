@@ -14,7 +14,7 @@ const mayImport = {
   browser: ["protocol", "client", "io"],
   promise: ["io"],
   testing: ["protocol", "client"],
-  server: ["protocol"],
+  server: ["core", "protocol"],
   redis: ["protocol", "server"],
   sql: ["protocol", "server"],
   llm: ["protocol", "client", "server"]

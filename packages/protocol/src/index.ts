@@ -1,3 +1,4 @@
+export * as Contract from "./Contract.js"
 export * as Decoder from "./Decoder.js"
 export * as EventId from "./EventId.js"
 export * as Mux from "./Mux.js"

@@ -16,6 +16,8 @@ export interface Suspension {
   readonly state: "open" | "answered" | "expired" | "dropped"
   /** The action that won. */
   readonly winner?: { readonly clientActionId: string, readonly fingerprint: string }
+  /** By which a contract knows the question. */
+  readonly reasonCode?: string | undefined
   /** What a durable handler calls the question. */
   readonly name?: string | undefined
 }

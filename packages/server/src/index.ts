@@ -1,3 +1,4 @@
+export { Contract } from "@effect-taskbridge/protocol"
 export * as Authenticator from "./Authenticator.js"
 export * as BackendError from "./BackendError.js"
 export * as EventLog from "./EventLog.js"

@@ -7,6 +7,7 @@ import type { BackendError } from "../BackendError.js"
 import type { Executor } from "../Executor.js"
 import type { Attachment, JsonObject } from "../Task.js"
 import { isQueued, type Suspension, type TaskRecord, type TaskRegistry } from "../TaskRegistry.js"
+import { decodeAnswer } from "./handler/codecs.js"
 import { fingerprint } from "./json.js"
 import * as metrics from "./metrics.js"
 import { conflict, invalid, notFound, type Refusal, shuttingDown, tooLarge, tooMany, unprocessable } from "./refusal.js"
@@ -58,6 +59,14 @@ const closedSuspensions = (
     }
     return closed
   })
+
+/** An answer to anything but the open question is left to the transition, which knows repeats. */
+const checkAnswer = ({ types }: Settings, record: TaskRecord, request: Wire.ActionRequest): Answer<unknown> => {
+  const { reasonCode, suspendId } = transitions.openSuspension(record) ?? {}
+  if (reasonCode === undefined || suspendId !== request.suspendId) return Effect.void
+  return Effect.mapError(decodeAnswer(types.get(record.taskType)?.contract, reasonCode, request), ({ message }) =>
+    unprocessable(`The payload does not fit the answer "${request.actionType}": ${message.slice(0, 2000)}`))
+}
 
 export const makeCommands = ({ executor, registry, settings, stopping, tasks }: {
   readonly executor: Executor["Type"]
@@ -120,6 +129,7 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
   act: (principal, taskId, request) =>
     Effect.gen(function*() {
       const record = yield* tasks.authorize(principal, "act", taskId)
+      yield* checkAnswer(settings, record, request)
       const act = suspensions.act(request, principal.owner, yield* closedSuspensions(registry, record, request))
       // As for a start: a parked task must not be queued and left unsubmitted.
       const status = yield* Effect.uninterruptible(tasks.update(taskId, act))

@@ -11,6 +11,7 @@ const payloads = {
   TASK_STARTED: strict({ message: text.optional() }),
   TASK_PROGRESS: inStep({ progress: z.number().min(0).max(100), stage: text.optional(), message: text.optional() }),
   TASK_MESSAGE: inStep({ message: text, level: z.enum(["info", "warning", "debug"]).optional() }),
+  TASK_DATA: inStep({ name: text, data: z.json().optional() }),
   TASK_RETRACTED: strict({ step: text }),
   TASK_SUSPENSION_WITHDRAWN: strict({ suspendId: text }),
   TASK_SUSPENDED: strict({
@@ -25,7 +26,7 @@ const payloads = {
   }),
   TASK_ACTION_ACCEPTED: strict({ suspendId: text, clientActionId: text, actionType: text, acceptedAt: time }),
   TASK_COMPLETED: strict({ result: z.json() }),
-  TASK_FAILED: strict({ code: text, message: text, retryable: z.boolean() }),
+  TASK_FAILED: strict({ code: text, message: text, retryable: z.boolean(), details: z.json().optional() }),
   TASK_CANCELLED: strict({ reason: text, message: text.optional() })
 }
 

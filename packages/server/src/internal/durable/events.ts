@@ -6,6 +6,7 @@
  * - An event from outside any step is known by its content, and counts its occurrences as a name does. Its place in the
  *   handler would not do, since newer code and concurrent branches both change that.
  */
+import { dataEventType } from "@effect-taskbridge/core"
 import * as Effect from "effect/Effect"
 import * as FiberRef from "effect/FiberRef"
 import type { Run } from "../run/run.js"
@@ -20,7 +21,7 @@ export interface Events {
 }
 
 const retracted = "TASK_RETRACTED"
-const fromHandlers = new Set(["TASK_PROGRESS", "TASK_MESSAGE"])
+const fromHandlers = new Set(["TASK_PROGRESS", "TASK_MESSAGE", dataEventType])
 const page = { events: 2000, bytes: 1024 * 1024 }
 
 export const loadEvents = (run: Run): Effect.Effect<Events> =>

@@ -26,7 +26,7 @@ export const resultCodec = (schema: Decoder.Decoder<unknown> | undefined): Codec
 
 /** Marks the fields of an `Error`, which JSON alone would make an empty object. */
 const errorKey = "~error"
-const deepest = 8
+const deepest = 64
 
 /** Never throws on what libraries put in their errors: cycles are left out, and a BigInt becomes its digits. */
 const flatten = (value: unknown, parents: ReadonlyArray<unknown>): unknown => {

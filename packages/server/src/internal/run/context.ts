@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import { type Action, type Context, type JsonObject, SuspensionExpired } from "../../Task.js"
 import type { StoredRequest } from "../commands.js"
+import { sendKey, type Sends } from "../handler/typed.js"
 import { persist } from "../tasks.js"
 import { makeQuestions, type Reply } from "./questions.js"
 import type { Run } from "./run.js"
@@ -45,7 +46,8 @@ export const makeContext = (
 
   return Effect.map(blob(0), (request) => {
     const { attachments, input, metadata } = JSON.parse(new TextDecoder().decode(request)) as StoredRequest
-    const context: Context = {
+    const context: Context & Sends = {
+      [sendKey]: emit,
       taskId,
       owner: claimed.owner,
       attempt: claimed.attempt,

@@ -5,6 +5,7 @@ import * as Predicate from "effect/Predicate"
 import type { Entry } from "../../EventLog.js"
 import type { SuspensionExpired, Task, TaskFailure } from "../../Task.js"
 import { makeBackoff } from "../deadlines.js"
+import { detailsKey } from "../handler/errors.js"
 import * as transitions from "../transitions.js"
 import type { Run } from "./run.js"
 
@@ -22,7 +23,7 @@ export const failInternally = (writer: string, cause: Cause.Cause<unknown>): Eff
 
 /** It never fails, whatever the error does when it is looked at. */
 export const afterFailure = (
-  { claimed, writer }: Run,
+  { claimed, encode, writer }: Run,
   { retry }: Task,
   cause: Cause.Cause<unknown>,
   forget: (error: unknown) => ReadonlyArray<Entry>
@@ -42,10 +43,12 @@ export const afterFailure = (
       yield* Effect.annotateLogs(Effect.logInfo("A task will run again"), { code, at: transitions.iso(next.until) })
       return transitions.retry(writer, next, forget(error))
     }
+    const details = Predicate.hasProperty(error, detailsKey) ? error[detailsKey] : undefined
+    const payload = details === undefined ? JSON.stringify(failure) : encode({ ...failure, details })
     // Logged before it is stored, so that the line is not lost if the answer to the commit is.
     yield* Effect.annotateLogs(
       Effect.logWarning("A task failed", error.cause === undefined ? Cause.empty : Cause.fail(error.cause)),
       { code, reason: message.slice(0, 500) }
     )
-    return transitions.finish(writer, transitions.failed(code, message, failure.retryable))
+    return transitions.finish(writer, { status: "FAILED", payload })
   }).pipe(Effect.catchAllDefect((defect) => failInternally(writer, Cause.sequential(cause, Cause.die(defect)))))

@@ -46,11 +46,17 @@ export const makeQuestions = (run: Run): Questions => {
 
   const ask: Questions["ask"] = (question, { asked, name, waiting }) =>
     Effect.suspend(() => {
-      const { allowedActions, expiresIn = "24 hours" } = question
+      const { allowedActions, expiresIn = "24 hours", reasonCode } = question
       if (allowedActions.length === 0) return Effect.dieMessage("allowedActions is empty.")
       run.encode(question)
-      const suspension: Suspension = asked ??
-        { suspendId: randomUUID(), allowedActions, expiresAt: after(run.now(), expiresIn), state: "open", name }
+      const suspension: Suspension = asked ?? {
+        suspendId: randomUUID(),
+        allowedActions,
+        expiresAt: after(run.now(), expiresIn),
+        state: "open",
+        reasonCode,
+        name
+      }
       const { expiresAt, suspendId } = suspension
 
       const opening = suspensions.open(writer, suspension, question, registry.journal !== undefined)
