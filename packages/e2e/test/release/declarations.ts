@@ -22,7 +22,18 @@ export const breaksBetween = (oldFolder: string, newFolder: string, reports: Map
   const fileOf = (folder, specifier) =>
     ts.resolveModuleName(specifier, join(folder, "user.mts"), options, ts.sys).resolvedModule?.resolvedFileName
   const files = [oldFolder, newFolder].flatMap((folder) => [...reports.keys()].map((_) => fileOf(folder, _)))
-  const program = ts.createProgram(files.filter(Boolean), options)
+  const cache = ts.createModuleResolutionCache(newFolder, (name) => name, options)
+  const program = ts.createProgram(files.filter(Boolean), options, {
+    ...ts.createCompilerHost(options),
+    // TypeScript takes two packages of one name and version for the same, and would compare the release with itself.
+    resolveModuleNameLiterals: (literals, file, _reference, _options, source) =>
+      literals.map((literal) => {
+        const mode = ts.getModeForUsageLocation(source, literal, options)
+        const { resolvedModule } = ts.resolveModuleName(literal.text, file, options, ts.sys, cache, undefined, mode)
+        const ours = resolvedModule?.packageId?.name.startsWith("@effect-taskbridge/")
+        return { resolvedModule: ours ? { ...resolvedModule, packageId: undefined } : resolvedModule }
+      })
+  })
   const checker = program.getTypeChecker()
   const breaks: Array<string> = []
 
@@ -69,6 +80,7 @@ export const breaksBetween = (oldFolder: string, newFolder: string, reports: Map
     else for (const name of names) {
       const path = `${specifier}.${name}`
       const [before, after] = [oldFolder, newFolder].map((folder) => find(folder, specifier, name))
+      if (before === after) throw new Error(`${path} is one declaration in both versions, so nothing is compared.`)
       if (before.flags & ts.SymbolFlags.Value) {
         if (after?.flags & ts.SymbolFlags.Value) compare(path, shapeOf([before]), shapeOf([after]), depth)
         else breaks.push(`The value ${path} is gone.`)
