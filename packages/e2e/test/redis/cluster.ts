@@ -3,6 +3,7 @@ import { Effect, Layer } from "effect"
 import { Redis } from "ioredis"
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
+import { setTimeout as sleep } from "node:timers/promises"
 import { fileURLToPath } from "node:url"
 import { expect } from "vitest"
 import { serverOn } from "../../../server/test/support/server.js"
@@ -45,6 +46,8 @@ export const cluster = async (t, options = {}) => {
     return redis.stop()
   })
   const url = redis.url.replace("//", "//taskbridge:pw@")
+  /** A figure of `INFO`. */
+  const stat = async (name) => Number(new RegExp(`^${name}:(\\d+)`, "m").exec(await admin.info())[1])
   return {
     redis,
     /** That of a user with the rights in the manual, which nodes use unless told otherwise. */
@@ -53,8 +56,13 @@ export const cluster = async (t, options = {}) => {
     /** `backend` holds options for `RedisBackend.layer`. */
     node: ({ backend, ...options } = {}) =>
       serverOn(({ concurrency }) => RedisBackend.layer({ url, concurrency, workerTimeout, ...backend }))(t, options),
-    /** A figure of `INFO`. */
-    stat: async (name) => Number(new RegExp(`^${name}:(\\d+)`, "m").exec(await admin.info())[1]),
+    stat,
+    /** By how much that figure grows each second, over two worker timeouts. A busy machine only lowers it. */
+    rate: async (name) => {
+      const [since, before] = [performance.now(), await stat(name)]
+      await sleep(2 * workerTimeout)
+      return (await stat(name) - before) / (performance.now() - since) * 1000
+    },
     spawnWorker: async () => {
       const program = fileURLToPath(new URL("worker.mjs", import.meta.url))
       const child = spawnChild(process.execPath, [program, redis.url, String(workerTimeout)])

@@ -2,11 +2,10 @@ import { RedisBackend } from "@effect-taskbridge/redis"
 import { EventLog, Executor, TaskRegistry } from "@effect-taskbridge/server"
 import { Effect, Layer } from "effect"
 import { readFileSync } from "node:fs"
-import { setTimeout as sleep } from "node:timers/promises"
 import { describe, expect, it } from "vitest"
 import { question, task } from "../../../server/test/support/server.js"
 import { eventually, idsOf, oneTo, typesOf } from "../../../server/test/support/wire.js"
-import { cluster, endOf, untilParked, workerTimeout } from "./cluster.js"
+import { cluster, endOf, untilParked } from "./cluster.js"
 
 /** The handler that wrote the sample of format 2. `who` signs the steps that it runs. */
 const publishing = (who) =>
@@ -26,7 +25,7 @@ const untilExpired = (admin, ...kept) =>
 
 describe.concurrent("durable tasks", () => {
   it("hold no lease and no place in the queue while parked, and cost no commands", async (t) => {
-    const { admin, node, stat } = await cluster(t)
+    const { admin, node, rate } = await cluster(t)
     const { api } = await node({ tasks: [publishing("a")], parkAfter: 0 })
     const taskIds = await Promise.all(oneTo(200).map(() => api.start("publish")))
     for (const taskId of taskIds) await untilParked(admin, taskId)
@@ -35,10 +34,7 @@ describe.concurrent("durable tasks", () => {
     }
 
     // A node's own upkeep is about 50 commands a second. One for each task and timeout would add 100.
-    const [since, before] = [performance.now(), await stat("total_commands_processed")]
-    await sleep(2 * workerTimeout)
-    const perSecond = (await stat("total_commands_processed") - before) / (performance.now() - since) * 1000
-    expect(perSecond).toBeLessThan(100)
+    expect(await rate("total_commands_processed")).toBeLessThan(100)
   })
 
   it("go on though the node that took the answer never submitted them, and leave nothing behind", async (t) => {

@@ -76,6 +76,16 @@ describe.concurrent("the way to Redis changes", () => {
     await expectWorking(node, asking)
   })
 
+  it("is not ready, and says why, while BullMQ's connection alone cannot be made", async (t) => {
+    const { node: start, admin } = await cluster(t, { args: ["--maxclients", "4"] })
+    await admin.ping()
+    const node = await start()
+    await untilReady(node, 503)
+    await eventually(() => expect(node.logs.join()).toMatch(/WARN[^\n]*BullMQ/))
+    await admin.config("SET", "maxclients", 100)
+    await untilReady(node)
+  })
+
   it("moves all its connections when one of them has come to another primary than the rest", async (t) => {
     const [first, second] = await Promise.all([cluster(t), cluster(t)])
     const relay = await startRelay(t, first.redis.port)
@@ -134,7 +144,7 @@ const refusals = {
 
 describe.concurrent("Redis refuses", () => {
   it.for(Object.keys(refusals))("no loop spins and no task is lost while it %s", async (name, t) => {
-    const { node, stat, ...redis } = await cluster(t)
+    const { node, rate, ...redis } = await cluster(t)
     const nodes = await Promise.all([node({ concurrency: 0 }), node({ concurrency: 0 }), node()])
     const asking = await nodes[0].api.suspended()
     await sleep(workerTimeout)
@@ -142,10 +152,10 @@ describe.concurrent("Redis refuses", () => {
     await Promise.all(nodes.map((each) => untilReady(each, 503)))
     expect((await nodes[0].api.submit("echo")).status).toBe(503)
 
-    const [since, before] = [performance.now(), await stat("total_reads_processed")]
-    await sleep(2 * workerTimeout)
-    const perSecond = (await stat("total_reads_processed") - before) / (performance.now() - since) * 1000
-    expect(perSecond).toBeLessThan(150)
+    // Their timers allow the nodes about 30 refused commands a second, and 3 tries for each connection that is down.
+    const [errors, connections] = await Promise.all(["total_error_replies", "total_connections_received"].map(rate))
+    expect(errors).toBeLessThan(80)
+    expect(connections).toBeLessThan(name === "is a replica" || name === "has another password" ? 40 : 4)
     await mend()
     await sleep(1.5 * workerTimeout)
     await expectWorking(nodes[0], asking)

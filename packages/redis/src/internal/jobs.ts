@@ -61,7 +61,7 @@ export const readJobs = (
   enqueue: (taskId: string) => Reply<Shared | undefined>
 ): Effect.Effect<() => boolean, never, Scope.Scope> =>
   Effect.gen(function*() {
-    const { commands: { call, generation }, nodeId: token } = connections
+    const { commands: { call, generation, isUp }, nodeId: token } = connections
     let working = true
 
     const handle = (job: Bull.Job<Job>): Reply<unknown> =>
@@ -109,8 +109,9 @@ export const readJobs = (
 
     yield* Effect.scoped(session).pipe(
       Effect.catchAll(({ message }) => {
+        const log = working && isUp() ? Effect.logWarning : Effect.logDebug
         working = false
-        return Effect.zipRight(Effect.logDebug(message), Effect.sleep(pauseMillis))
+        return Effect.zipRight(log(message), Effect.sleep(pauseMillis))
       }),
       Effect.forever,
       Effect.interruptible,
