@@ -15,14 +15,13 @@ import {
   type TaskEvent,
   Transport
 } from "@effect-taskbridge/client"
-import type { Wire } from "@effect-taskbridge/protocol"
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
-import { makeCommands } from "./internal/commands.js"
+import { makeCommands, type Sent } from "./internal/commands.js"
 import { offlineClient, type Options } from "./internal/offline.js"
 import { type Backend, play, trouble } from "./internal/play.js"
 import * as Script from "./Script.js"
@@ -50,11 +49,7 @@ export interface Attempt extends Try {
 }
 
 /** One try of a command. */
-export interface Command extends Try {
-  readonly name: keyof CommandApi.CommandApi
-  readonly request: Wire.StartRequest | Wire.ActionRequest | Wire.CancelRequest
-  readonly uploads: ReadonlyArray<CommandApi.Upload>
-}
+export interface Command extends Try, Sent {}
 
 /** A script for each try in turn, or a function that chooses one. Where there is none, the server is healthy. */
 export type Scripts<A> = ReadonlyArray<Script.Script> | ((current: A) => Script.Script | undefined)

@@ -1,4 +1,5 @@
 // The least code that gets the events, with no validation, dedupe, liveness or checkpoint.
+import { readShortFrames } from "@effect-taskbridge/io/node"
 import { EventSource } from "eventsource"
 import { createParser } from "eventsource-parser"
 import { get } from "node:http"
@@ -9,14 +10,23 @@ import { token } from "./token.js"
 
 const eventsUrl = (baseUrl: string, taskId: string): string => `${baseUrl}/api/v1/tasks/${taskId}/events`
 
-export const ws: Reader = fromCallbacks((baseUrl, taskId, { emit, fail }) => {
-  const socket = new WebSocket(`${baseUrl}/api/v1/tasks/ws`, { headers: { authorization: `Bearer ${token}` } })
-  socket.on("open", () => socket.send(JSON.stringify({ action: "subscribe", taskId })))
-  socket.on("message", (data) => emit(JSON.parse(data.toString())))
-  socket.on("error", fail)
-  socket.on("close", (code) => fail(new Error(`The socket closed with ${code}`)))
-  return () => socket.terminate()
-})
+const overSocket = (shortFrames: boolean): Reader =>
+  fromCallbacks((baseUrl, taskId, { emit, fail }) => {
+    const socket = new WebSocket(`${baseUrl}/api/v1/tasks/ws`, { headers: { authorization: `Bearer ${token}` } })
+    const onFrame = (text: string) => emit(JSON.parse(text))
+    if (shortFrames) {
+      socket.once("upgrade", (answer) => socket.once("open", () => readShortFrames(socket, answer.socket, { onFrame })))
+    }
+    socket.on("open", () => socket.send(JSON.stringify({ action: "subscribe", taskId })))
+    socket.on("message", (data) => onFrame(data.toString()))
+    socket.on("error", fail)
+    socket.on("close", (code) => fail(new Error(`The socket closed with ${code}`)))
+    return () => socket.terminate()
+  })
+
+export const ws: Reader = overSocket(false)
+/** The true floor under our clients: their own reader of short frames, and `JSON.parse`. */
+export const floor: Reader = overSocket(true)
 
 export const sse: Reader = fromCallbacks((baseUrl, taskId, { emit, fail }) => {
   const parser = createParser({ onEvent: ({ data }) => emit(JSON.parse(data)) })

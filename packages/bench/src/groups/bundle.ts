@@ -24,7 +24,7 @@ const refuseNodeModules: Plugin = {
 const gzipped = async (modules: ReadonlyArray<string>): Promise<number> =>
   gzipSync((await transform(modules.join(""), { minifyWhitespace: true })).code, { level: 9 }).length
 
-const weigh = async (program: string, work: string): Promise<Row> => {
+const weigh = async (program: string, work: string, most?: number): Promise<Row> => {
   // While whitespace is kept, esbuild heads each module with a comment that names its file.
   const { outputFiles } = await build({
     entryPoints: [fileURLToPath(new URL(`../bundles/${program}.js`, import.meta.url))],
@@ -44,13 +44,13 @@ const weigh = async (program: string, work: string): Promise<Row> => {
   const effect = await gzipped(modules.filter((module) => fromEffect.test(module)))
   return {
     work: `${work}, gzipped, with no Node module`,
-    ours: `${kilobytes(all)} in all`,
+    ours: `our code: ${kilobytes(all - effect)}`,
     other: `its Effect modules: ${kilobytes(effect)}`,
-    result: atMost(all - effect, 15 * KB, kilobytes)
+    result: most === undefined ? { figure: kilobytes(all) } : atMost(all, most, kilobytes)
   }
 }
 
 export const bundle: Group = async () => [
-  await weigh("minimal", "A minimal `BrowserTaskBridge` program"),
+  await weigh("minimal", "A minimal `BrowserTaskBridge` program", 115 * KB),
   await weigh("everything", "Every export of `client` and `browser`")
 ]

@@ -6,7 +6,7 @@ import { atMost, median, medianOf, type Row, seconds } from "../harness/row.js"
 import type { Network } from "../programs/byteServer.js"
 import type * as Fallback from "../programs/fallback.js"
 
-/** How long a peer gets, in milliseconds: more than the most that we allow ourselves. */
+/** How long a peer gets, in milliseconds. */
 const patience = 12_000
 /** Between the starts of runs that wait side by side, so that their busy moments fall apart. */
 const stagger = 170
@@ -60,7 +60,7 @@ export const fallback: Group = async (bench) => {
   }
   return [
     ...rows("WebSocket refused", refused, 300),
-    ...rows("WebSocket mute", mute, 6000),
-    ...rows("WebSocket mute and SSE buffered", buffered, 11_000)
+    ...rows("WebSocket mute", mute, 1000),
+    ...rows("WebSocket mute and SSE buffered", buffered, 1000)
   ]
 }

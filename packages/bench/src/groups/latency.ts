@@ -22,6 +22,6 @@ export const latency: Group = async (bench) => {
     work: "An event every 2 ms, CPU for each",
     ours: micros(medianOf(runs.ours, "cpu")),
     other: `bare \`ws\`: ${micros(medianOf(runs.bare, "cpu"))}`,
-    result: { figure: times(medianOf(runs.ours, "cpu") / medianOf(runs.bare, "cpu")) }
+    result: atMost(medianOf(runs.ours, "cpu") / medianOf(runs.bare, "cpu"), 1.8, times)
   }]
 }

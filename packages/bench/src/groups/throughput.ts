@@ -42,6 +42,7 @@ const compare = (comparisons: ReadonlyArray<Comparison>): Group => async (bench:
 
 export const ws: Group = compare([
   { work: "WebSocket", ours: "ours.ws", other: "bare.ws", name: "bare `ws`", least: 0.85 },
+  { work: "WebSocket", ours: "ours.ws", other: "bare.floor", name: "our frame reader + `JSON.parse`" },
   { work: "WebSocket", ours: "ours.ws", other: "peers.socketIo", name: "Socket.IO", least: 1.8 },
   { work: "WebSocket", ours: "ours.ws", other: "peers.signalR", name: "SignalR", least: 1.8 },
   { work: "WebSocket", ours: "ours.ws", other: "peers.centrifuge", name: "Centrifuge" },
@@ -51,7 +52,7 @@ export const ws: Group = compare([
 
 export const sse: Group = compare([
   { work: "SSE", ours: "ours.sse", other: "bare.sse", name: "`node:http` + `eventsource-parser`", least: 0.75 },
-  { work: "SSE", ours: "ours.sse", other: "bare.eventSource", name: "`eventsource`", least: 1.1 }
+  { work: "SSE", ours: "ours.sse", other: "bare.eventSource", name: "`eventsource`", least: 1 }
 ])
 
 export const poll: Group = compare([

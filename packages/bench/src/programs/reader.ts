@@ -1,6 +1,5 @@
 // What every contestant is put through.
 import type { Task } from "../bytes/tasks.js"
-import type { Contestant } from "../contestants/index.js"
 import type { Reader } from "../contestants/Reader.js"
 import { cpuTime, memory, now } from "../harness/measure.js"
 import { median, quantile } from "../harness/row.js"
@@ -8,7 +7,8 @@ import { Tally } from "../harness/Tally.js"
 
 let read: Reader
 
-export const load = async (contestant: Contestant): Promise<void> => {
+/** Takes a module of `contestants/` and one of its readers, as in `bare.ws`. */
+export const load = async (contestant: string): Promise<void> => {
   const [module, name = ""] = contestant.split(".")
   read = (await import(`../contestants/${module}.js`))[name]
 }

@@ -16,8 +16,11 @@ const frameLength = (bytes: Buffer, at: number): number | undefined => {
  * Every other byte still goes to `ws`, in order. This saves the three Buffers and the event that `ws` makes for each
  * frame, about a fifth of the time for an event.
  */
-export const readShortFrames = (socket: WebSocket, raw: Duplex | null, request: SocketRequest): void => {
-  const { onActivity, onFrame } = request
+export const readShortFrames = (
+  socket: WebSocket,
+  raw: Duplex | null,
+  { onActivity, onFrame }: Pick<SocketRequest, "onActivity" | "onFrame">
+): void => {
   // Bun has a `ws` of its own, with no socket under it.
   if (raw === null) return
   const [toLibrary, ...others] = raw.listeners("data") as Array<(bytes: Buffer) => void>

@@ -1,10 +1,15 @@
 // The commands of a scripted server.
 import type { CommandApi, TaskBridgeError, Transport } from "@effect-taskbridge/client"
+import type { Wire } from "@effect-taskbridge/protocol"
 import * as Effect from "effect/Effect"
-import type { Command } from "../Scripted.js"
 import { type Backend, trouble, unknownTask } from "./play.js"
 
-type Sent = Pick<Command, "name" | "request" | "uploads">
+/** What a command carried. */
+export interface Sent {
+  readonly name: keyof CommandApi.CommandApi
+  readonly request: Wire.StartRequest | Wire.ActionRequest | Wire.CancelRequest
+  readonly uploads: ReadonlyArray<CommandApi.Upload>
+}
 
 /** `onTry` runs first for each try, and the command takes effect only if that succeeds. */
 export const makeCommands = (
