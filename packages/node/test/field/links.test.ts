@@ -113,7 +113,8 @@ runFaults([
   },
   {
     kind: "the runtime's own idle timeout leads to a resume",
-    except: ["mux", "ws"],
+    // Only the Effect client can be put on another HTTP client.
+    except: ["mux", "ws", "promise"],
     *run(transport) {
       const got = []
       const server = yield* serve(async (link) =>
