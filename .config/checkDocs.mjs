@@ -5,8 +5,12 @@ import { basename, join } from "node:path"
 import { root } from "./packages.mjs"
 
 const folder = join(root, ".cache/docs")
-rmSync(folder, { recursive: true, force: true })
-mkdirSync(folder, { recursive: true })
+// From here, `effect` is the version 4 that is installed under that package.
+const effect4Folder = join(root, "packages/effect4/.cache/docs")
+for (const path of [folder, effect4Folder]) {
+  rmSync(path, { recursive: true, force: true })
+  mkdirSync(path, { recursive: true })
+}
 
 const pages = [
   "README.md",
@@ -21,7 +25,8 @@ for (const page of pages) {
     // Blank lines in front make an error's line number that of the page.
     const before = "\n".repeat(text.slice(0, index).split("\n").length)
     const ending = language === "tsx" ? "tsx" : language.startsWith("j") ? "js" : "ts"
-    writeFileSync(join(folder, `${basename(page, ".md")}.${++blocks}.${ending}`), `${before}${code}export {}\n`)
+    const home = page === "docs/effect4.md" || code.includes("@effect-taskbridge/effect4") ? effect4Folder : folder
+    writeFileSync(join(home, `${basename(page, ".md")}.${++blocks}.${ending}`), `${before}${code}export {}\n`)
   }
 }
 
@@ -30,7 +35,7 @@ writeFileSync(
   JSON.stringify({
     extends: "../../.config/tsconfig.base.json",
     compilerOptions: { noEmit: true, checkJs: true, jsx: "react-jsx", types: ["node"] },
-    include: ["."]
+    include: [".", "../../packages/effect4/.cache/docs"]
   })
 )
 const { status } = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", folder], {

@@ -13,6 +13,7 @@ const mayImport = {
   node: ["protocol", "client", "io"],
   browser: ["protocol", "client", "io"],
   promise: ["io"],
+  effect4: ["io", "promise"],
   testing: ["protocol", "client"],
   server: ["core", "protocol"],
   redis: ["protocol", "server"],

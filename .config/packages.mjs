@@ -20,3 +20,6 @@ export const entryPoints = publicPackages.flatMap(({ folder, manifest, name }) =
     types: join(folder, target.types ?? target.replace(/\.js$/, ".d.ts"))
   }))
 )
+
+/** Those that one project can install together. `effect4` needs another Effect than the rest. */
+export const rootEntryPoints = entryPoints.filter(({ path }) => !path.startsWith("effect4"))

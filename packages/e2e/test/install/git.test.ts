@@ -1,7 +1,7 @@
 import { cpSync, existsSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, it, onTestFinished } from "vitest"
-import { entryPoints } from "../../../../.config/packages.mjs"
+import { rootEntryPoints } from "../../../../.config/packages.mjs"
 import { root, temporaryFolder } from "../support/folder.js"
 import { findProgram, runProgram } from "../support/program.js"
 import { emptyProject, expectToRun, expectToTypeCheck, readmeProgram, serveFrom } from "./project.js"
@@ -25,7 +25,7 @@ it("an install from git gives every entry point and the command, with one copy o
   await project.install(`git+file://${await snapshot()}`, "@effect/ai@0.37")
   expect(project.copiesOf("effect")).toEqual(["node_modules/effect"])
 
-  const specifiers = entryPoints.map(({ path }) =>
+  const specifiers = rootEntryPoints.map(({ path }) =>
     path === "client" ? "effect-taskbridge" : `effect-taskbridge/${path}`
   )
   const program = readmeProgram

@@ -1,28 +1,32 @@
-import { readdirSync, readFileSync } from "node:fs"
+import { existsSync, readdirSync, readFileSync } from "node:fs"
 import { join } from "node:path"
 import { publint } from "publint"
 import { beforeAll, describe, expect, it } from "vitest"
-import { entryPoints, publicPackages } from "../../../../.config/packages.mjs"
+import { publicPackages, rootEntryPoints } from "../../../../.config/packages.mjs"
 import { root } from "../support/folder.js"
 import { findProgram, runProgram } from "../support/program.js"
 import { emptyProject, expectToRun, expectToTypeCheck, readmeProgram, serveFrom } from "./project.js"
 
-const tarball = (name) => join(root, "release", `effect-taskbridge-${name}-${publicPackages[0].manifest.version}.tgz`)
+const folderOf = (name) => join(root, name === "effect4" ? "release/effect4" : "release")
+const tarball = (name) => join(folderOf(name), `effect-taskbridge-${name}-${publicPackages[0].manifest.version}.tgz`)
 const tarballs = publicPackages.map(({ name }) => tarball(name))
+const forEffect3 = tarballs.filter((path) => path !== tarball("effect4"))
 
 beforeAll(() => runProgram(findProgram("npm"), ["run", "pack", "--prefix", root]))
 
 describe("the tarballs", () => {
   it("are one for each public package", () => {
-    expect(readdirSync(join(root, "release")).map((name) => join(root, "release", name)).sort()).toEqual(tarballs)
+    expect(readdirSync(join(root, "release")).map((name) => join(root, "release", name)).sort())
+      .toEqual([...forEffect3, folderOf("effect4")])
+    expect(existsSync(tarball("effect4"))).toBe(true)
   })
 
   it("run the README's program, type-check and give the command in an empty project", async () => {
     const project = emptyProject()
-    await project.install(...tarballs)
+    await project.install(...forEffect3)
     expect(project.copiesOf("effect")).toEqual(["node_modules/effect"])
     await expectToRun(project.path, readmeProgram, await serveFrom(join(project.path, "node_modules/.bin/taskbridge")))
-    await expectToTypeCheck(project.path, readmeProgram, entryPoints.map(({ specifier }) => specifier))
+    await expectToTypeCheck(project.path, readmeProgram, rootEntryPoints.map(({ specifier }) => specifier))
     expect(readFileSync(join(project.path, "node_modules/@effect-taskbridge/client/LICENSE"), "utf8")).toContain("MIT")
   })
 
@@ -32,6 +36,21 @@ describe("the tarballs", () => {
     const unwanted = ["@effect-taskbridge/server", "ioredis", "bullmq", "libsql", "@effect/cli"]
     expect(unwanted.flatMap(project.copiesOf)).toEqual([])
     await expectToRun(project.path, readmeProgram, await serveFrom(join(root, "packages/cli/bin/taskbridge.js")))
+  })
+
+  it("of release/effect4 run and type-check the manual's program beside Effect 4, with no Effect 3", async () => {
+    const project = emptyProject()
+    const folder = folderOf("effect4")
+    await project.install("effect@4", ...readdirSync(folder).map((name) => join(folder, name)))
+    expect(project.copiesOf("effect")).toEqual(["node_modules/effect"])
+    expect(JSON.parse(readFileSync(join(project.path, "node_modules/effect/package.json"), "utf8")).version)
+      .toMatch(/^4\./)
+    expect(existsSync(join(project.path, "node_modules/@effect"))).toBe(false)
+
+    const [, program] = /^```ts\n(.*?)^```/ms.exec(readFileSync(join(root, "docs/effect4.md"), "utf8"))
+    await expectToRun(project.path, program, await serveFrom(join(root, "packages/cli/bin/taskbridge.js")))
+    const entries = ["", "/browser", "/node", "/testing"].map((entry) => `@effect-taskbridge/effect4${entry}`)
+    await expectToTypeCheck(project.path, program, entries)
   })
 
   it.each(tarballs.map((path, index) => [publicPackages[index].name, path]))(

@@ -1,0 +1,84 @@
+/** Where the `Authorization` header comes from. By default there is none. */
+import { setBounded } from "@effect-taskbridge/core"
+import * as Context from "effect/Context"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+import * as Layer from "effect/Layer"
+import * as Redacted from "effect/Redacted"
+import type { Caller } from "./Caller.js"
+import { AuthError } from "./TaskBridgeError.js"
+
+/** The source of the header. */
+export interface Auth {
+  /**
+   * The header's whole value, or `undefined` for none. It runs before every attempt, in the caller's context.
+   * After a 401 it runs once with `forceRefresh`, however many calls met that 401.
+   */
+  readonly header: (request: { readonly caller: Caller, readonly forceRefresh: boolean }) => Effect.Effect<
+    Redacted.Redacted | undefined,
+    AuthError
+  >
+}
+
+/** The key, for a source that the Layers here do not cover. */
+export const Auth: Context.Service<Auth, Auth> = Context.Service("@effect-taskbridge/effect4/Auth")
+
+const toHeader = (token: Redacted.Redacted, scheme = "Bearer"): Redacted.Redacted =>
+  Redacted.make(`${scheme} ${Redacted.value(token)}`)
+
+/** One token for all callers, sent as `Bearer <token>` unless you name another scheme. */
+export const layerStatic = (token: Redacted.Redacted, options?: { readonly scheme?: string }): Layer.Layer<Auth> =>
+  Layer.succeed(Auth, { header: () => Effect.succeed(toHeader(token, options?.scheme)) })
+
+const rememberedCallers = 10_000
+
+const toAuthError = (cause: unknown): AuthError =>
+  cause instanceof AuthError
+    ? cause
+    : new AuthError({ reason: "Unavailable", description: "The token could not be fetched", cause })
+
+/**
+ * Fetches a token for each caller on first use, keeps it, and fetches again after a 401.
+ *
+ * A failure of `fetchToken` is retried like a network failure. To stop at once, as for a revoked login, fail with
+ * `new AuthError({ reason: "Rejected", description })`.
+ *
+ * @example
+ * Auth.layerRefreshing((caller) => Effect.tryPromise(() => login(caller.id)).pipe(Effect.map(Redacted.make)))
+ */
+export const layerRefreshing = <E, R>(
+  fetchToken: (caller: Caller) => Effect.Effect<Redacted.Redacted, E, R>,
+  options?: {
+    readonly scheme?: string
+    /** How long one fetch may take. Default: 30 seconds. */
+    readonly timeout?: Duration.Input
+  }
+): Layer.Layer<Auth, never, R> =>
+  Layer.effect(
+    Auth,
+    Effect.gen(function*() {
+      const scope = yield* Effect.scope
+      // The fetch sees the Layer's context only. The token is kept under the caller, so it may depend on no more.
+      const fork = Effect.runForkWith(yield* Effect.context<R>())
+      const fetches = new Map<string, Fiber.Fiber<Redacted.Redacted, AuthError>>()
+
+      const fetchHeader = (caller: Caller) =>
+        Effect.suspend(() => fetchToken(caller)).pipe(
+          Effect.timeout(options?.timeout ?? "30 seconds"),
+          Effect.mapBoth({ onSuccess: (token) => toHeader(token, options?.scheme), onFailure: toAuthError })
+        )
+
+      return {
+        header: ({ caller, forceRefresh }) =>
+          Effect.suspend(() => {
+            const key = JSON.stringify([caller.id, caller.attributes])
+            let fetch = fetches.get(key)
+            if (fetch === undefined || forceRefresh || fetch.pollUnsafe()?._tag === "Failure") {
+              setBounded(fetches, key, fetch = Fiber.runIn(fork(fetchHeader(caller)), scope), rememberedCallers)
+            }
+            return Fiber.join(fetch)
+          })
+      }
+    })
+  )

@@ -1,0 +1,58 @@
+/**
+ * A task's events. Each is the wire envelope as it arrived, unknown fields included, plus a `_tag` for `Match`.
+ * `payload` is always the raw one. The functions here read it with types.
+ *
+ * @example
+ * bridge.observe(taskId).pipe(Stream.filterMap(Filter.fromPredicateOption(TaskEvent.progress)))
+ */
+import * as Core from "@effect-taskbridge/core"
+import * as Option from "effect/Option"
+
+export { fromEnvelope, isTerminal, toEnvelope } from "@effect-taskbridge/core"
+export type {
+  AcceptedAction,
+  Cancellation,
+  Message,
+  Progress,
+  Suspension,
+  TaskActionAccepted,
+  TaskCancelled,
+  TaskCompleted,
+  TaskEvent,
+  TaskFailed,
+  TaskFailure as Failure,
+  TaskMessage,
+  TaskProgress,
+  TaskStarted,
+  TaskSuspended,
+  TerminalEvent as Terminal,
+  UnknownTaskEvent
+} from "@effect-taskbridge/core"
+
+/** The payload of a `TaskProgress` that has a number for `progress`. */
+export const progress = (event: Core.TaskEvent): Option.Option<Core.Progress> =>
+  Option.fromUndefinedOr(Core.progressOf(event))
+
+/** The payload of a `TaskMessage` that has a text for `message`. */
+export const message = (event: Core.TaskEvent): Option.Option<Core.Message> =>
+  Option.fromUndefinedOr(Core.messageOf(event))
+
+/** The payload of a `TaskSuspended` that has a `suspendId`, and so can be answered. Other missing fields are empty. */
+export const suspension = (event: Core.TaskEvent): Option.Option<Core.Suspension> =>
+  Option.fromUndefinedOr(Core.suspensionOf(event))
+
+/** The payload of a `TaskActionAccepted` that has a `suspendId`. Other missing fields are empty. */
+export const acceptedAction = (event: Core.TaskEvent): Option.Option<Core.AcceptedAction> =>
+  Option.fromUndefinedOr(Core.acceptedActionOf(event))
+
+/** The `result` of any `TaskCompleted`. It is `Some(undefined)` where the server sent none. */
+export const result = (event: Core.TaskEvent): Option.Option<unknown> =>
+  event._tag === "TaskCompleted" ? Option.some(Core.resultOf(event)) : Option.none()
+
+/** The payload of any `TaskFailed`. A missing code reads as `UNKNOWN`. */
+export const failure = (event: Core.TaskEvent): Option.Option<Core.TaskFailure> =>
+  Option.fromUndefinedOr(Core.failureOf(event))
+
+/** The payload of any `TaskCancelled`. */
+export const cancellation = (event: Core.TaskEvent): Option.Option<Core.Cancellation> =>
+  Option.fromUndefinedOr(Core.cancellationOf(event))

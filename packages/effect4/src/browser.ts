@@ -1,0 +1,2 @@
+export * as BrowserCheckpointStore from "./browser/BrowserCheckpointStore.js"
+export * as BrowserTaskBridge from "./browser/BrowserTaskBridge.js"

@@ -1,0 +1,2 @@
+export * as NodeCheckpointStore from "./node/NodeCheckpointStore.js"
+export * as NodeTaskBridge from "./node/NodeTaskBridge.js"
