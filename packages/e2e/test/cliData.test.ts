@@ -17,7 +17,7 @@ const serve = async (args, env = {}) => {
 const reaches = (server, taskId, type) =>
   waitUntil(type, async () => (await server.events(taskId))?.some((event) => event.type === type))
 
-it("serve --data keeps events and a durable task through kill -9, and refuses its folder to a second server", async () => {
+it("serve --data keeps events and a durable task through kill -9, and refuses a second server", async () => {
   const data = ["--data", join(newFolder(), "data")]
   const first = await serve(data)
   const [done, cut] = [await first.start("demo.count"), await first.start("demo.approval")]

@@ -45,7 +45,8 @@ export const parked = (backend: BackendName): Group => async (bench) => {
   await sleep(bench.scaled(2000))
   const [full, after] = [await idle(), await node.server.call("memory")]
   const delays: Array<number> = []
-  for (const taskId of taskIds.filter((_, at) => at % Math.ceil(count / 200) === 0)) delays.push(await timeAnswer(node, taskId))
+  const sample = taskIds.filter((_, at) => at % Math.ceil(count / 200) === 0)
+  for (const taskId of sample) delays.push(await timeAnswer(node, taskId))
 
   const growth = after.retained - before.retained
   const load = ({ cpu, requests }: typeof full): string => `${whole(requests)} requests, ${whole(cpu)} ms of CPU`
