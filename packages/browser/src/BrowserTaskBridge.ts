@@ -1,6 +1,5 @@
 /** The client, ready for a page or a worker. */
 import {
-  HttpConnector,
   type RecoveryRule,
   TaskBridge,
   type TaskBridgeError,
@@ -13,7 +12,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as BrowserWebSocket from "./BrowserWebSocket.js"
 import { withDefaults } from "./internal/defaults.js"
-import { layerFetch } from "./internal/fetchConnector.js"
+import { connectorTag, layerFetch } from "./internal/fetchConnector.js"
 import { orProvided } from "./internal/provided.js"
 
 /** The client's options, and those that only a browser has. */
@@ -51,7 +50,7 @@ export const layer = (options: Options): Layer.Layer<TaskBridge.TaskBridge, Task
       )
     ).pipe(
       Layer.provide(TaskBridge.layer({ ...options, baseUrl, maxHeldRequests })),
-      Layer.provide(orProvided(HttpConnector.HttpConnector, layerFetch(options.credentials))),
+      Layer.provide(orProvided(connectorTag, layerFetch(options.credentials))),
       Layer.provide(orProvided(WebSocketConnector.WebSocketConnector, BrowserWebSocket.layer(options)))
     )
   })

@@ -50,9 +50,13 @@ const unavailable = (cause: Error): CheckpointError =>
  * Keeps checkpoints in any `KeyValueStore`. For files, take `NodeCheckpointStore.layerFileSystem` instead: the
  * platform's file store can tear a file in a crash, and its file names grow with the key.
  */
-export const layerKeyValueStore: Layer.Layer<CheckpointStore, never, KeyValueStore.KeyValueStore> = Layer.effect(
+export const layerKeyValueStore: Layer.Layer<
   CheckpointStore,
-  Effect.map(KeyValueStore.KeyValueStore, (store): CheckpointStore => ({
+  never,
+  KeyValueStore.KeyValueStore
+> = /* @__PURE__ */ Layer.effect(
+  CheckpointStore,
+  /* @__PURE__ */ Effect.map(KeyValueStore.KeyValueStore, (store): CheckpointStore => ({
     load: (key) => Effect.mapError(store.get(key), unavailable),
     save: (key, text) => Effect.mapError(store.set(key, text), unavailable),
     clear: (key) =>

@@ -58,9 +58,13 @@ const failure = ({ cause }: HttpClientError): Effect.Effect<never, Failure> => E
  * @example
  * NodeTaskBridge.layer({ baseUrl }).pipe(Layer.provide(HttpConnector.layerHttpClient), Layer.provide(MyHttpClient))
  */
-export const layerHttpClient: Layer.Layer<HttpConnector, never, HttpClient.HttpClient> = Layer.effect(
+export const layerHttpClient: Layer.Layer<
   HttpConnector,
-  Effect.contextWith((context: Context.Context<HttpClient.HttpClient>): HttpConnector => {
+  never,
+  HttpClient.HttpClient
+> = /* @__PURE__ */ Layer.effect(
+  HttpConnector,
+  /* @__PURE__ */ Effect.contextWith((context: Context.Context<HttpClient.HttpClient>): HttpConnector => {
     // The platform's spans hold whole URLs and headers, secrets included, and its trace headers fail CORS preflights.
     const client = Context.get(context, HttpClient.HttpClient).pipe(
       HttpClient.withScope,

@@ -3,7 +3,7 @@ import { describeIssues, type Issue } from "@effect-taskbridge/core"
 import * as Effect from "effect/Effect"
 import * as ParseResult from "effect/ParseResult"
 import * as Predicate from "effect/Predicate"
-import * as Schema from "effect/Schema"
+import type * as Schema from "effect/Schema"
 
 type Outcome<A> = { readonly value: A, readonly issues?: undefined } | { readonly issues: ReadonlyArray<Issue> }
 
@@ -42,10 +42,16 @@ const call = <A>(f: () => A | PromiseLike<A> | Effect.Effect<A, unknown>): Effec
       ? Effect.tryPromise({ try: () => returned as PromiseLike<A>, catch: rejection })
       : Effect.succeed(returned as A))
 
+/** `Schema.isSchema`, without the 13 KB that importing that module adds to every page. */
+const isSchema = <A>(decoder: unknown): decoder is Schema.Schema<A, unknown> =>
+  Predicate.hasProperty(decoder, Symbol.for("effect/Schema"))
+
 /** Runs a decoder of any form. */
 export const decode = <A>(decoder: Decoder<A>, value: unknown): Effect.Effect<A, Rejection> => {
   // Schemas can be functions too, so that form is tried last.
-  if (Schema.isSchema(decoder)) return call(() => Schema.decodeUnknown(decoder as Schema.Schema<A, unknown>)(value))
+  if (isSchema<A>(decoder)) {
+    return call(() => Effect.mapError(ParseResult.decodeUnknown(decoder)(value), ParseResult.parseError))
+  }
   if (!("~standard" in decoder)) return call(() => (decoder as (value: unknown) => A)(value))
   return Effect.flatMap(call(() => decoder["~standard"].validate(value)), (outcome) =>
     outcome.issues === undefined
