@@ -6,6 +6,7 @@ import type * as Ours from "./ours.js"
 import type * as Peers from "./peers.js"
 import type * as Plain from "./plain.js"
 import type { Reader } from "./Reader.js"
+import type * as Stream from "./stream.js"
 
 type Readers<Module> = { [Name in keyof Module]: Module[Name] extends Reader ? Name : never }[keyof Module] & string
 
@@ -13,6 +14,7 @@ type Readers<Module> = { [Name in keyof Module]: Module[Name] extends Reader ? N
 export type Contestant =
   | `ours.${Readers<typeof Ours>}`
   | `plain.${Readers<typeof Plain>}`
+  | `stream.${Readers<typeof Stream>}`
   | `bare.${Readers<typeof Bare>}`
   | `peers.${Readers<typeof Peers>}`
 

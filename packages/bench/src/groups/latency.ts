@@ -6,10 +6,15 @@ import { atMost, medianOf, micros, millis, type Row, times } from "../harness/ro
 export const latency: Group = async (bench) => {
   const { url } = await bench.byteServer()
   const paced = task("paced", bench.scaled(800))
-  const [ours, bare] = await Promise.all([enter(bench, "ours.ws"), enter(bench, "bare.ws")])
+  const [ours, bare, stream] = await Promise.all([
+    enter(bench, "ours.ws"),
+    enter(bench, "bare.ws"),
+    enter(bench, "stream.ws")
+  ])
   const runs = await bench.takeTurns({
     ours: () => ours.call("paced", url, paced),
-    bare: () => bare.call("paced", url, paced)
+    bare: () => bare.call("paced", url, paced),
+    stream: () => stream.call("paced", url, paced)
   })
 
   const added = (key: "median" | "p99", most: number): Row => ({
@@ -23,5 +28,10 @@ export const latency: Group = async (bench) => {
     ours: micros(medianOf(runs.ours, "cpu")),
     other: `bare \`ws\`: ${micros(medianOf(runs.bare, "cpu"))}`,
     result: atMost(medianOf(runs.ours, "cpu") / medianOf(runs.bare, "cpu"), 1.8, times)
+  }, {
+    work: "The same for an Effect Stream with no client",
+    ours: micros(medianOf(runs.stream, "cpu")),
+    other: `bare \`ws\`: ${micros(medianOf(runs.bare, "cpu"))}`,
+    result: { figure: times(medianOf(runs.stream, "cpu") / medianOf(runs.bare, "cpu")) }
   }]
 }

@@ -103,6 +103,8 @@ export const runAsStream = <H extends object, A>(
   const proceed = (outcome: Outcome): Channel.Channel<Chunk.Chunk<A>, unknown, TaskBridgeError> => {
     const next = resume(procedure, outcome)
     if (!("args" in next)) return Channel.fromEffect(Effect.asVoid(next))
+    // This step and the next come once for each event of a slow task, so they take no detour.
+    if (next.name === "wait") return Channel.flatMap(Channel.fromEffect(awaitSignal(next.args[0] as Signal)), carryOn)
     if (next.name !== "deliver") {
       return Channel.flatMap(Channel.fromEffect(Effect.either(perform(next, handlers))), proceed)
     }
