@@ -17,7 +17,7 @@ it("a scripted run has none unless it asks", async () => {
 })
 
 it.each([
-  ["a first frame comes in time", { ws: [[Script.delay(499), Script.heartbeat, Script.delay(9000), Script.serve]] }, {}],
+  ["a frame comes in time", { ws: [[Script.delay(499), Script.heartbeat, Script.delay(9000), Script.serve]] }, {}],
   ["polling is not in the chain", { ws: [[Script.delay(900), Script.serve]] }, { transports: ["ws", "sse"] }],
   ["the observation says never", { ws: [[Script.delay(900), Script.serve]] }, { hedgeAfter: Infinity }]
 ])("there is none when %s", async (_, plan, options) => {

@@ -21,7 +21,8 @@ const serveHttp = (handle) =>
     (server) => Effect.sync(() => server.close().closeAllConnections())
   )
 
-const overLines = (json, end) => JSON.stringify(JSON.parse(json), null, 1).replace(/^/gm, "data: ").replaceAll("\n", end)
+const overLines = (json, end) =>
+  JSON.stringify(JSON.parse(json), null, 1).replace(/^/gm, "data: ").replaceAll("\n", end)
 
 describe("SSE", () => {
   // Each message is written only when the one before has reached the consumer, so none may wait for further bytes.
@@ -83,7 +84,9 @@ it.scopedLive("a start with attachments takes the multipart route, and any other
 
 it.scopedLive("a dead link is left after the liveness time when the machine's clock is set back an hour", () =>
   Effect.gen(function*() {
-    const server = yield* serve(async (link) => link.index > 0 ? healthy(link) : (await link.accept()).send([events[0]]))
+    const server = yield* serve(async (link) =>
+      link.index > 0 ? healthy(link) : (await link.accept()).send([events[0]])
+    )
     const bridge = yield* connectLive({ baseUrl: server.url, transports: ["ws"], liveness: 500 })
     const now = Date.now
     const date = yield* Effect.acquireRelease(
