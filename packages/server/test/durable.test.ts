@@ -198,13 +198,14 @@ describe("values", () => {
     expect(yield* Effect.flip(run.result)).toMatchObject(failure)
   })
 
-  test("fails the task with a code of its own when a stored result or answer no longer fits", function*() {
-    const version = (schema, allowedActions) =>
+  test("fails the task with a code of its own when a stored result, answer or input no longer fits", function*() {
+    const version = (schema, allowedActions, input) =>
       durable(function*(task) {
         yield* Effect.exit(task.step("n", Effect.succeed(1), { schema }))
         yield* Effect.exit(task.suspend({ ...question, allowedActions }))
-      })
-    for (const newer of [version(Schema.String, ["yes"]), version(Schema.Number, ["no"])]) {
+      }, { input })
+    const newInput = version(Schema.Number, ["yes"], Schema.Struct({ n: Schema.Int }))
+    for (const newer of [version(Schema.String, ["yes"]), version(Schema.Number, ["no"]), newInput]) {
       const run = yield* TestTask.start(version(Schema.Number, ["yes"]))
       yield* run.question
       yield* run.deploy(newer)

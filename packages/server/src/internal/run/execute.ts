@@ -15,6 +15,10 @@ import { makeContext, plainVoice } from "./context.js"
 import { afterFailure, failInternally } from "./ending.js"
 import { type Dependencies, type Hold, makeRun, patience, type Run } from "./run.js"
 
+/** The input fitted when the task was accepted, so the code has changed since. */
+const inputChanged = (cause: string): TaskFailure =>
+  new TaskFailure({ code: "REPLAY_MISMATCH", message: "The task's input no longer fits its schema.", cause })
+
 /** Gives the transition that follows, or nothing if the task was cancelled or taken away. */
 const supervise = (run: Run, type: Task): Effect.Effect<transitions.Transition<void> | undefined, never, Scope.Scope> =>
   Effect.gen(function*() {
@@ -23,7 +27,8 @@ const supervise = (run: Run, type: Task): Effect.Effect<transitions.Transition<v
     const handle = Effect.gen(function*() {
       durable = type.durable === true ? yield* durableVoice(run) : undefined
       const { context, input } = yield* makeContext(run, durable ?? plainVoice(run))
-      const handler = yield* type.prepare(input)
+      const handler = yield* Effect.mapError(type.prepare(input), (rejection) =>
+        durable === undefined ? rejection : inputChanged(rejection.message))
       const payload = run.encode({ result: yield* Effect.scoped(handler(context)) })
       return payload === "{}" ? "{\"result\":null}" : payload
     })
