@@ -12,7 +12,7 @@
  * Projection.observe(taskId, answer).pipe(Stream.runForEach(render))
  */
 import * as Core from "@effect-taskbridge/core"
-import type { Decoder, TaskEvent } from "@effect-taskbridge/protocol"
+import type { Contract, Decoder, TaskEvent } from "@effect-taskbridge/protocol"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
@@ -30,7 +30,7 @@ import type { CheckpointError, InputError, TaskBridgeError } from "./TaskBridgeE
 export { ProjectionError } from "./internal/project.js"
 
 /** A fold, and how its state is stored. */
-export interface Projection<S> {
+export interface Projection<S, Event = TaskEvent.TaskEvent> {
   /** Keeps it apart from other projections of the same task. */
   readonly name: string
   /** Change it when `fold` changes its meaning: states of another version are rebuilt. Default: 1. */
@@ -42,8 +42,14 @@ export interface Projection<S> {
   readonly schema: Decoder.Decoder<S>
   readonly initial: S
   /** Must be pure, and leave `state` as it is: after a restart it can be called again for an event. */
-  readonly fold: (state: S, event: TaskEvent.TaskEvent) => S
+  readonly fold: (state: S, event: Event) => S
 }
+
+/** A projection whose fold gets a contract's events. Its stream fails before one that does not decode. */
+export const typed = <C extends Contract.Contract, S>(
+  contract: C,
+  projection: Projection<S, Contract.Event<C>>
+): Projection<S> => ({ ...projection, ...Core.decodingOf(contract) }) as unknown as Projection<S>
 
 /** The connection options of `bridge.observe`, and how often to write. */
 export interface Options extends ConnectionOptions {
@@ -79,6 +85,7 @@ export const observation = <S>(
     const { lastEventId } = start
     const { events, state, upgrade } = yield* (yield* TaskBridge).observation(taskId, {
       ...connection,
+      ...{ "~decoding": (projection as Core.Fold<S>)["~decoding"] },
       lastEventId,
       checkpoint: "none"
     })

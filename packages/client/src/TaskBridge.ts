@@ -42,7 +42,7 @@ export type { Entry } from "./internal/entry.js"
 /** A client for one server. */
 export interface TaskBridge {
   /** Starts a task. Retries carry the same id, so a lost answer never makes a second task. */
-  readonly start: (request: StartRequest) => Effect.Effect<Wire.StartResponse, TaskBridgeError>
+  readonly start: (request: StartRequest<object>) => Effect.Effect<Wire.StartResponse, TaskBridgeError>
 
   /**
    * The task's events, each once and in order, up to and including the terminal one. It resumes from the checkpoint,
@@ -73,7 +73,7 @@ export interface TaskBridge {
 
   /** `start`, then `result`. With a `clientRequestId` of your own, running it again attaches to the same task. */
   readonly run: <A = unknown, E1 = never, R1 = never, E2 = never, R2 = never>(
-    request: StartRequest,
+    request: StartRequest<object>,
     options?: ResultOptions<A, E1, R1, E2, R2>
   ) => Effect.Effect<A, ResultError | E1 | E2, R1 | R2>
 
@@ -103,7 +103,7 @@ export type Platform = HttpConnector | WebSocketConnector
 
 const make = (options: Options): Effect.Effect<TaskBridge, InputError, Platform | Scope.Scope> =>
   Effect.map(makeClient(options), (client): TaskBridge => ({
-    start: (request) => Commands.start(client, request),
+    start: (request) => Commands.start(client, request as StartRequest),
     observe: (taskId, options) => observe(client, taskId, options),
     observation: (taskId, options) => observation(client, taskId, options),
     commit: (event) => onStore(run(() => client.core.checkpoints.commit(event), client.storeHandlers)),
@@ -111,7 +111,7 @@ const make = (options: Options): Effect.Effect<TaskBridge, InputError, Platform 
     cancel: (taskId, options) => Commands.cancel(client, taskId, options),
     result: (taskId, options) => result(client, taskId, options),
     run: (request, options) =>
-      Effect.flatMap(Commands.start(client, request), ({ taskId }) => result(client, taskId, options)),
+      Effect.flatMap(Commands.start(client, request as StartRequest), ({ taskId }) => result(client, taskId, options)),
     forget: (taskId) =>
       Effect.flatMap(
         beginCall(client, { taskId }),

@@ -10,8 +10,8 @@
  *     update._tag === "Event" ? Console.log(update.event) : Console.error(update.error))
  * })
  */
-import { checkTaskId, inputFailure } from "@effect-taskbridge/core"
-import { TaskEvent } from "@effect-taskbridge/protocol"
+import { checkTaskId, decodingOf, inputFailure } from "@effect-taskbridge/core"
+import { type Contract, TaskEvent } from "@effect-taskbridge/protocol"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
@@ -25,7 +25,7 @@ import { type CheckpointError, InputError } from "./TaskBridgeError.js"
 export type { Update } from "./internal/watchedTasks.js"
 
 /** A set of tasks. It belongs to the `Caller` that made it, whoever uses it later. */
-export interface TaskWatcher {
+export interface TaskWatcher<Event = TaskEvent.TaskEvent> {
   /** Adds tasks, and succeeds once that is stored. Watching twice counts once. Many ids at once cost one write. */
   readonly watch: (taskIds: string | ReadonlyArray<string>) => Effect.Effect<void, CheckpointError | InputError>
   /** Takes tasks out and closes their connections. They go on running, and their checkpoints stay. */
@@ -35,9 +35,11 @@ export interface TaskWatcher {
   /** The set. A task leaves it by itself once its terminal event is consumed. */
   readonly taskIds: Effect.Effect<ReadonlyArray<string>>
   /** Each task's events, once and in order. Nothing connects until it is run. Run it once at a time. */
-  readonly updates: Stream.Stream<Update, CheckpointError | InputError>
+  readonly updates: Stream.Stream<Update<Event>, CheckpointError | InputError>
   /** With `checkpoint: "manual"`: says that these updates, and all before them of the same tasks, are finished. */
-  readonly commit: (updates: Update | ReadonlyArray<Update>) => Effect.Effect<void, CheckpointError | InputError>
+  readonly commit: (
+    updates: Update<Event> | ReadonlyArray<Update<Event>>
+  ) => Effect.Effect<void, CheckpointError | InputError>
 }
 
 /** The connection options of `bridge.observe`, and the watcher's own. */
@@ -128,3 +130,10 @@ export const make = (
       commit
     }
   })
+
+/** {@link make} for tasks of one contract. The set's `name` is the contract's type by default. */
+export const typed = <C extends Contract.Contract>(
+  contract: C,
+  options?: Options
+): Effect.Effect<TaskWatcher<Contract.Event<C>>, CheckpointError | InputError, TaskBridge> =>
+  make({ name: contract.type, ...options, ...decodingOf(contract) }) as never

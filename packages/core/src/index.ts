@@ -23,8 +23,8 @@
  * ahead of it. Start reading at `observation/observation.ts`.
  *
  * Beside that way: `wire/` has the protocol's types, `commands/` start, act and cancel, `calls/` addresses and tokens,
- * `tasks/` what events mean, `projections/` stored folds, and `batching/` the holding back of updates. All of them fail
- * with a `Failure` from `errors/`, which a shell turns into its own error classes.
+ * `tasks/` what events mean, `contracts/` their types, `projections/` stored folds, and `batching/` the holding back of
+ * updates. All of them fail with a `Failure` from `errors/`, which a shell turns into its own error classes.
  *
  * The exports are flat, because bundlers cannot drop the unused part of a namespace that is exported again.
  */
@@ -47,6 +47,9 @@ export { postAction, postCancel, postStart, type Upload } from "./commands/post.
 export { dataEventType, describeMisfit, makeContract } from "./contracts/contract.js"
 export type { Checked, Codec, Codecs, Contract, ContractOf, Definition } from "./contracts/contract.js"
 export type { QuestionCodecs, Received, Sent, StandardSchema } from "./contracts/contract.js"
+export { declaredFailureOf, decodeQuestion, decodeResult, decodingOf } from "./contracts/events.js"
+export type { AskedQuestion, CustomEventOf, EventOf, QuestionOf } from "./contracts/events.js"
+export { type AnswerTo, encodeAnswer, encodeStart } from "./contracts/requests.js"
 export { errorMessage, isRetryable, problemOf, reasonOfStatus, remedyOf } from "./errors/explain.js"
 export type { ErrorFields, Reasons, Remedy } from "./errors/explain.js"
 export { authFailure, checkpointFailure, decodeFailure, inputFailure, transportFailure } from "./errors/failure.js"
@@ -59,7 +62,7 @@ export { type Next, Observation, type ObservationPlan } from "./observation/obse
 export { checkCount, checkTaskId, checkTime, type ToMillis } from "./options/checks.js"
 export { clientSettings, observeSettings } from "./options/settings.js"
 export type { ClientOptions, ConnectionOptions, ObserveOptions, TransportName } from "./options/settings.js"
-export type { ConnectionSettings, Settings } from "./options/settings.js"
+export type { ConnectionSettings, Decoding, Settings } from "./options/settings.js"
 export { type ControlSteps, type Nested, type Procedure, Signal, type StepOf } from "./procedures/procedure.js"
 export type { Clock } from "./procedures/time.js"
 export { type EntrySteps, Journal } from "./projections/journal.js"

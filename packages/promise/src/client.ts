@@ -1,5 +1,6 @@
 // The public client, on the engine.
 import { taskCancelledMessage, taskFailedMessage } from "@effect-taskbridge/core"
+import type { Commands } from "./api/calls.js"
 import type { CallOptions, Client, ResultOptions, StartRequest } from "./api/client.js"
 import type { ExternalStoreOptions } from "./api/externalStore.js"
 import { decode } from "./decode.js"
@@ -9,10 +10,13 @@ import { result } from "./engine/result.js"
 import type { Scope } from "./engine/scope.js"
 import { makeExternalStore } from "./externalStore.js"
 import { EventLoop } from "./iterate.js"
+import { makeTaskClient } from "./taskClient.js"
 import { makeError, toError } from "./toError.js"
 
-const startWithFiles = (scope: Scope, request: StartRequest) =>
-  start(scope, request, request.attachments?.map((content) => ({ content, name: (content as File).name ?? "blob" })))
+const startWithFiles = (scope: Scope, request: StartRequest<object>) => {
+  const uploads = request.attachments?.map((content) => ({ content, name: (content as File).name ?? "blob" }))
+  return start(scope, request as StartRequest, uploads)
+}
 
 const resultValue = async <A>(scope: Scope, taskId: string, options: ResultOptions<A> = {}): Promise<A> => {
   const outcome = await result(scope, taskId, options)
@@ -30,7 +34,7 @@ export const makeClient = (engine: Engine): Client => {
   const call = <A>(work: (scope: Scope) => Promise<A>, options?: CallOptions): Promise<A> =>
     engine.call(work, { signal: options?.signal }).catch((thrown) => Promise.reject(toError(thrown)))
   const loops = new Set<EventLoop>()
-  return {
+  const client: Commands = {
     start: (request, options) => call((scope) => startWithFiles(scope, request), options),
     observe: (taskId, options = {}) => ({ [Symbol.asyncIterator]: () => new EventLoop(call, loops, taskId, options) }),
     commit: (event) =>
@@ -47,4 +51,5 @@ export const makeClient = (engine: Engine): Client => {
     externalStore: <S>(taskId: string, options?: ExternalStoreOptions<S>) => makeExternalStore(call, taskId, options),
     close: engine.close
   }
+  return { ...client, task: (contract) => makeTaskClient(client, call, contract) }
 }

@@ -17,7 +17,8 @@ import { toState } from "./toError.js"
 type Options<S> = Api.ExternalStoreOptions<S> & Partial<Api.Fold<S>>
 type Folded<S> = Pick<Api.Snapshot<S>, "task" | "state">
 
-const projectionOf = <S>({ fold = (state) => state, initial, persist }: Options<S>): Fold<Folded<S>> => ({
+const projectionOf = <S>({ fold = (state) => state, initial, persist, ...rest }: Options<S>): Fold<Folded<S>> => ({
+  "~decoding": (rest as Partial<Fold<S>>)["~decoding"],
   name: `promise/${persist?.name ?? "externalStore"}`,
   version: persist?.version,
   initial: { task: initialTaskState, state: initial as S },

@@ -16,6 +16,8 @@ import * as ParseResult from "effect/ParseResult"
 import * as Schema from "effect/Schema"
 
 export type { Contract, Received, Sent } from "@effect-taskbridge/core"
+export type { AnswerTo as Answer, CustomEventOf as CustomEvent, EventOf as Event } from "@effect-taskbridge/core"
+export type { QuestionOf as Question } from "@effect-taskbridge/core"
 
 /** An Effect Schema that needs no services, or a Standard Schema. */
 export type AnySchema = (Schema.Schema.All & { readonly Context: never }) | Core.StandardSchema

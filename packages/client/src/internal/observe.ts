@@ -25,9 +25,9 @@ import { toMillis } from "./time.js"
 import { traitsOf } from "./transports.js"
 
 /** An event stream, with a view of its connection. */
-export interface Observation {
+export interface Observation<Event = Core.TaskEvent> {
   /** The same stream as `observe` gives. Nothing connects until it is run. Run it once at a time. */
-  readonly events: Stream.Stream<Core.TaskEvent, TaskBridgeError>
+  readonly events: Stream.Stream<Event, TaskBridgeError>
   /** `state.get` is the current value. `state.changes` gives that first, then each change, and does not end. */
   readonly state: Subscribable.Subscribable<ConnectionState>
   /** If a fallback transport is in use, drops it and tries the best one again. No event is lost or repeated. */

@@ -26,9 +26,9 @@ export interface Options extends Core.ClientOptions<Duration.DurationInput> {
 export type ObserveOptions = Core.ObserveOptions<Duration.DurationInput>
 
 /** A task to start. */
-export interface StartRequest {
+export interface StartRequest<Input extends object = Core.JsonObject> {
   readonly taskType: string
-  readonly input?: Core.JsonObject | undefined
+  readonly input?: Input | undefined
   readonly metadata?: Core.JsonObject | undefined
   readonly attachments?: ReadonlyArray<Attachment> | undefined
   /** Starts with the same id give the same task. Set it to be safe across restarts too. Default: a random one. */

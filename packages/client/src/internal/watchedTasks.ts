@@ -14,8 +14,8 @@ import { forEachChunk } from "./streams.js"
  * An event of one task, or the error that ended its observation. Such a task stays in the set: `watch` or a restart
  * tries it again, and `unwatch` gives it up.
  */
-export type Update =
-  | { readonly _tag: "Event", readonly taskId: string, readonly event: TaskEvent.TaskEvent }
+export type Update<Event = TaskEvent.TaskEvent> =
+  | { readonly _tag: "Event", readonly taskId: string, readonly event: Event }
   | { readonly _tag: "Error", readonly taskId: string, readonly error: TaskBridgeError }
 
 type Failure = CheckpointError | InputError

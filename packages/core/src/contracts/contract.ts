@@ -152,6 +152,10 @@ const mapValues = <A, B>(record: Readonly<Record<string, A>> = {}, map: (value: 
     Object.fromEntries(Object.entries(record).map(([name, value]) => [name, map(value, name)]))
   )
 
+/** A custom event's name becomes its `_tag`. */
+const reserved =
+  /^(Task(Started|Progress|Message|Suspended|ActionAccepted|Completed|Failed|Cancelled)|UnknownTaskEvent)$/
+
 /** `ownCodec` reads the schemas of a shell's own library. Throws a `TypeError` for a definition that is none. */
 export const makeContract = <D extends Definition<unknown>>(
   definition: D,
@@ -163,6 +167,7 @@ export const makeContract = <D extends Definition<unknown>>(
   }
   if (typeof type !== "string" || type === "") wrong("needs a type, such as \"report.build\"")
   for (const name in rest) wrong(`has "${name}", which is no part of a contract`)
+  for (const name in events) if (reserved.test(name)) wrong(`cannot name an event ${name}, as the protocol's own are`)
   const codec = (schema: unknown, name: string): AnyCodec =>
     ownCodec?.(schema) ??
       ("~standard" in Object(schema) ? fromStandard(schema as StandardSchema) : wrong(`needs a schema for ${name}`))

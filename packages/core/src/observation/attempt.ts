@@ -122,6 +122,7 @@ export class Attempt {
     from.delivering = true
     const doneAt = yield* delivery.deliver(batch, now)
     from.delivering = false
+    if (delivery.refusal !== undefined) this.end(delivery.refusal)
     if (this.ending === undefined) from.heardAt = doneAt
   }
 

@@ -3,7 +3,7 @@ import type { Call } from "../calls/call.js"
 import type { StoreStep } from "../checkpoints/steps.js"
 import type { CheckpointWriter } from "../checkpoints/writer.js"
 import { decodeFailure, type Failure, transportFailure } from "../errors/failure.js"
-import type { TransportName } from "../options/settings.js"
+import type { Decoding, TransportName } from "../options/settings.js"
 import type { Procedure, StepOf } from "../procedures/procedure.js"
 import { Pacer } from "../reading/pacer.js"
 import type { Batch, Reader } from "../reading/reader.js"
@@ -18,13 +18,16 @@ export interface DeliverySteps {
 export type DeliveryStep = StepOf<DeliverySteps> | StoreStep
 
 export class Delivery {
+  /** An event does not fit the contract. Those before it were delivered, and the observation ends with this. */
+  refusal: Failure | undefined
   private readonly pacer = new Pacer()
 
   constructor(
     private readonly call: Call,
     readonly reader: Reader,
     private readonly checkpoint: CheckpointWriter | undefined,
-    private readonly scrub: (text: string) => string
+    private readonly scrub: (text: string) => string,
+    private readonly decoding: Decoding | undefined
   ) {}
 
   /** Reports whatever in a batch was no new event. Gives a failure if the connection must not be read further. */
@@ -44,8 +47,10 @@ export class Delivery {
   }
 
   /** Hands out a batch chunk by chunk, and moves the checkpoint behind each. Gives the time at which it was done. */
-  *deliver({ events, hasSuspension }: Batch, now: number): Procedure<DeliveryStep, number> {
-    const { call: { clock }, checkpoint, pacer } = this
+  *deliver({ events: read, hasSuspension }: Batch, now: number): Procedure<DeliveryStep, number> {
+    const { call: { clock }, checkpoint, decoding, pacer } = this
+    const { events, refusal } = decoding ? yield* decoding.decode(read) : { events: read }
+    this.refusal = refusal
     // A consumer may leave at a suspension and answer it later. There must be a checkpoint then, to note the answer in.
     let writeDue = hasSuspension
     for (let from = 0; ;) {

@@ -74,7 +74,7 @@ export class Observation implements Observer {
       this.checkpoint = new CheckpointWriter(client.checkpoints, place, start, checkpoint === "manual")
     }
     const reader = new Reader(taskId, start, { skipMalformed: settings.skipMalformed, keepRaw: rawFrames })
-    this.delivery = new Delivery(call, reader, this.checkpoint, this.credentials.scrub)
+    this.delivery = new Delivery(call, reader, this.checkpoint, this.credentials.scrub, settings["~decoding"])
   }
 
   /** The transports to try in turn. The last never gives `Next`. */
@@ -111,6 +111,7 @@ export class Observation implements Observer {
   *recover({ ending, hedge, main, transport }: Attempt): Procedure<RecoveryStep, Next> {
     const { backoff, call } = this
     this.attempt = undefined
+    if (this.delivery.refusal !== undefined) throw this.delivery.refusal
     if (main.progressed || hedge?.gotEvents) backoff.progressed()
     else if (main.served || hedge?.served) backoff.served()
 

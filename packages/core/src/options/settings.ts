@@ -1,5 +1,7 @@
 // The options that all shells have, and the settings that they become. `Time` is how a shell's users write a time.
-import { inputFailure } from "../errors/failure.js"
+import { type Failure, inputFailure } from "../errors/failure.js"
+import type { Procedure } from "../procedures/procedure.js"
+import type { TaskEvent } from "../wire/events.js"
 import { isObject } from "../wire/json.js"
 import { checkBaseUrl, checkChoice, checkCount, checkTime, refuseOption, type ToMillis } from "./checks.js"
 
@@ -67,6 +69,16 @@ export interface ObserveOptions<Time = number> extends ConnectionOptions<Time> {
   readonly checkpoint?: "auto" | "manual" | "none" | undefined
 }
 
+/** Gives events the types of a contract. Typed clients pass it as the option `~decoding`. */
+export interface Decoding {
+  /** Gives the events up to the first that does not decode, and what is wrong with that one. */
+  readonly decode: (
+    events: ReadonlyArray<TaskEvent>
+  ) => Procedure<never, { readonly events: ReadonlyArray<TaskEvent>, readonly refusal?: Failure }>
+  /** Takes away what `decode` has added, which need not be JSON. */
+  readonly strip: (event: TaskEvent) => TaskEvent
+}
+
 /** Checked {@link ConnectionOptions}, with times in milliseconds. */
 export interface ConnectionSettings {
   readonly transports: ReadonlyArray<TransportName>
@@ -78,6 +90,7 @@ export interface ConnectionSettings {
   readonly hedgeAfter: number | undefined
   readonly upgradeAfter: number
   readonly skipMalformed: boolean
+  readonly "~decoding": Decoding | undefined
 }
 
 /** Checked {@link ClientOptions}, with times in milliseconds. */
@@ -101,7 +114,8 @@ const defaults: ConnectionSettings = {
   firstFrameTimeout: 5000,
   hedgeAfter: undefined,
   upgradeAfter: Infinity,
-  skipMalformed: false
+  skipMalformed: false,
+  "~decoding": undefined
 }
 
 const checkAttempts = (attempts: ConnectionSettings["attempts"]): ConnectionSettings["attempts"] => {
@@ -134,7 +148,8 @@ const connectionSettings = (
     firstFrameTimeout: time("firstFrameTimeout"),
     hedgeAfter: hedgeAfter === undefined ? base.hedgeAfter : checkTime("hedgeAfter", hedgeAfter, 0, 0, toMillis),
     upgradeAfter: time("upgradeAfter"),
-    skipMalformed: options.skipMalformed ?? base.skipMalformed
+    skipMalformed: options.skipMalformed ?? base.skipMalformed,
+    "~decoding": (options as Partial<ConnectionSettings>)["~decoding"]
   }
 }
 

@@ -1,5 +1,6 @@
 // Folds a task's events into a state, and keeps that state with its cursor, so that each event goes in exactly once.
 import { checkTime, type ToMillis } from "../options/checks.js"
+import type { Decoding } from "../options/settings.js"
 import { asking, type Procedure, type StepOf } from "../procedures/procedure.js"
 import { isNumericId } from "../wire/eventId.js"
 import { isTerminal, type TaskEvent } from "../wire/events.js"
@@ -12,6 +13,8 @@ export interface Fold<S> {
   readonly version?: number | undefined
   readonly initial: S
   readonly fold: (state: S, event: TaskEvent) => S
+  /** For a fold of a contract's events. They are stored as they came, and decoded again when they are read. */
+  readonly "~decoding"?: Decoding | undefined
 }
 
 /** The user's schema for the state. Both fail with whatever the schema gave as the cause. */
@@ -68,14 +71,16 @@ export const projectionInterval = (input: unknown, toMillis?: ToMillis): number 
 /** Reads the stored state, or gives the initial one. */
 export function* restoreProjection<S>(
   journal: Journal,
-  { fold, initial, name, version = 1 }: Fold<S>
+  { fold, initial, name, version = 1, "~decoding": decoding }: Fold<S>
 ): Procedure<ProjectionStep, ProjectionStart<S>> {
   const stored = yield* journal.read()
   if (stored?.snapshot.foldVersion !== version) return { state: initial }
   const { layout, snapshot: { finished, lastEventId, recentIds, state }, tail } = stored
   try {
+    const { events, refusal } = decoding ? yield* decoding.decode(tail) : { events: tail }
+    if (refusal !== undefined) throw refusal
     return {
-      state: tail.reduce((state, event) => fold(state, event), (yield* ask("decodeState", state)) as S),
+      state: events.reduce((state, event) => fold(state, event), (yield* ask("decodeState", state)) as S),
       lastEventId: tail.at(-1)?.eventId ?? lastEventId,
       recentIds: withIds(recentIds, tail),
       finished,
@@ -106,7 +111,7 @@ export class Projector<S> {
 
   /** Folds the events. If the fold throws, it stops before that event and says so; write, and then fail. */
   apply(events: Iterable<TaskEvent>): ProjectionFields | undefined {
-    const { fold, name: projection } = this.projection
+    const { fold, name: projection, "~decoding": decoding } = this.projection
     this.mustWrite = false
     for (const event of events) {
       if (this.applied.has(event.eventId) && !isTerminal(event)) continue
@@ -115,7 +120,8 @@ export class Projector<S> {
       } catch (cause) {
         return { reason: "Fold", projection, event, cause }
       }
-      if (this.unwritten.push(event) >= mostUnwritten || isTerminal(event)) this.mustWrite = true
+      const count = this.unwritten.push(decoding ? decoding.strip(event) : event)
+      if (count >= mostUnwritten || isTerminal(event)) this.mustWrite = true
     }
     return undefined
   }

@@ -38,6 +38,18 @@ export type TaskEvent =
   | TerminalEvent
   | UnknownTaskEvent
 
+/** A custom event that a contract has decoded. Without the contract it is an `UnknownTaskEvent`. */
+export interface CustomEvent<Name extends string = string, Data = unknown> extends Tagged<Name, "TASK_DATA"> {
+  readonly data: Data
+}
+
+/** An event of a task, with or without a contract. */
+export type AnyEvent = TaskEvent | CustomEvent
+
+/** Whether it is one of a contract's custom events. */
+export const isCustom = <E extends AnyEvent>(event: E): event is Extract<E, CustomEvent> =>
+  event.type === "TASK_DATA" && event._tag !== "UnknownTaskEvent"
+
 const tagOf = (type: string): TaskEvent["_tag"] => {
   switch (type) {
     case "TASK_PROGRESS":
@@ -74,5 +86,5 @@ export const fromEnvelope = (envelope: Envelope): TaskEvent => unsafeToEvent({ .
 export const toEnvelope = ({ _tag, ...envelope }: TaskEvent): Envelope => envelope
 
 /** Whether the event ends its task. This depends on the type alone, whatever the payload. */
-export const isTerminal = (event: TaskEvent): event is TerminalEvent =>
+export const isTerminal = (event: AnyEvent): event is TerminalEvent =>
   event._tag === "TaskCompleted" || event._tag === "TaskFailed" || event._tag === "TaskCancelled"

@@ -1,8 +1,8 @@
 // Reads payloads with types. Each function gives `undefined` for an event of another type.
-import type { TaskEvent } from "./events.js"
+import type { AnyEvent, TaskEvent } from "./events.js"
 import { fieldsOf, isObject, type JsonObject, textOf } from "./json.js"
 
-const view = <A>(event: TaskEvent, tag: TaskEvent["_tag"], read: (payload: JsonObject) => A | false): A | undefined =>
+const view = <A>(event: AnyEvent, tag: TaskEvent["_tag"], read: (payload: JsonObject) => A | false): A | undefined =>
   (event._tag === tag && read(fieldsOf(event.payload))) || undefined
 
 /** How far a task is. */
@@ -14,7 +14,7 @@ export interface Progress {
 }
 
 /** The payload of a `TaskProgress` that has a number for `progress`. */
-export const progressOf = (event: TaskEvent): Progress | undefined =>
+export const progressOf = (event: AnyEvent): Progress | undefined =>
   view(event, "TaskProgress", (p) =>
     typeof p.progress === "number" && { progress: p.progress, stage: textOf(p.stage), message: textOf(p.message) })
 
@@ -26,7 +26,7 @@ export interface Message {
 }
 
 /** The payload of a `TaskMessage` that has a text for `message`. */
-export const messageOf = (event: TaskEvent): Message | undefined =>
+export const messageOf = (event: AnyEvent): Message | undefined =>
   view(event, "TaskMessage", (p) => typeof p.message === "string" && { message: p.message, level: textOf(p.level) })
 
 /** What a task waits for. */
@@ -43,7 +43,7 @@ export interface Suspension {
 }
 
 /** The payload of a `TaskSuspended` that has a `suspendId`, and so can be answered. Other missing fields are empty. */
-export const suspensionOf = (event: TaskEvent): Suspension | undefined =>
+export const suspensionOf = (event: AnyEvent): Suspension | undefined =>
   view(event, "TaskSuspended", (p) =>
     typeof p.suspendId === "string" && {
       suspendId: p.suspendId,
@@ -66,7 +66,7 @@ export interface AcceptedAction {
 }
 
 /** The payload of a `TaskActionAccepted` that has a `suspendId`. Other missing fields are empty. */
-export const acceptedActionOf = (event: TaskEvent): AcceptedAction | undefined =>
+export const acceptedActionOf = (event: AnyEvent): AcceptedAction | undefined =>
   view(event, "TaskActionAccepted", (p) =>
     typeof p.suspendId === "string" && {
       suspendId: p.suspendId,
@@ -77,7 +77,7 @@ export const acceptedActionOf = (event: TaskEvent): AcceptedAction | undefined =
     })
 
 /** The `result` of a `TaskCompleted`. */
-export const resultOf = (event: TaskEvent): unknown =>
+export const resultOf = (event: AnyEvent): unknown =>
   event._tag === "TaskCompleted" ? fieldsOf(event.payload).result : undefined
 
 /** Why a task failed. */
@@ -89,7 +89,7 @@ export interface TaskFailure {
 }
 
 /** The payload of any `TaskFailed`. A missing code reads as `UNKNOWN`. */
-export const failureOf = (event: TaskEvent): TaskFailure | undefined =>
+export const failureOf = (event: AnyEvent): TaskFailure | undefined =>
   view(event, "TaskFailed", (p) => ({
     code: textOf(p.code) ?? "UNKNOWN",
     message: textOf(p.message) ?? "",
@@ -103,15 +103,15 @@ export interface Cancellation {
 }
 
 /** The payload of any `TaskCancelled`. */
-export const cancellationOf = (event: TaskEvent): Cancellation | undefined =>
+export const cancellationOf = (event: AnyEvent): Cancellation | undefined =>
   view(event, "TaskCancelled", (p) => ({ reason: textOf(p.reason), message: textOf(p.message) }))
 
 /** The `suspendId` in any event's payload. */
-export const suspendIdOf = (event: TaskEvent): string | undefined => textOf(fieldsOf(event.payload).suspendId)
+export const suspendIdOf = (event: AnyEvent): string | undefined => textOf(fieldsOf(event.payload).suspendId)
 
 /** The step of a durable task that sent this event. */
-export const stepOf = (event: TaskEvent): string | undefined => textOf(fieldsOf(event.payload).step)
+export const stepOf = (event: AnyEvent): string | undefined => textOf(fieldsOf(event.payload).step)
 
 /** For a `TASK_RETRACTED`: the step whose earlier events it takes back. */
-export const retractedStepOf = (event: TaskEvent): string | undefined =>
+export const retractedStepOf = (event: AnyEvent): string | undefined =>
   event.type === "TASK_RETRACTED" ? stepOf(event) : undefined

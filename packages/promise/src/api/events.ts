@@ -1,11 +1,13 @@
 import {
   type AcceptedAction,
   acceptedActionOf,
+  type AnyEvent,
   type Cancellation,
   cancellationOf,
   type TaskEvent as Event,
   type TaskFailure as Failure,
   failureOf,
+  isCustom,
   isTerminal,
   type Message,
   messageOf,
@@ -30,16 +32,19 @@ export type TaskEvent = Event
  */
 export const TaskEvent: {
   /** Whether the event ends its task. */
-  readonly isTerminal: (event: TaskEvent) => boolean
-  readonly progress: (event: TaskEvent) => Progress | undefined
-  readonly message: (event: TaskEvent) => Message | undefined
-  readonly suspension: (event: TaskEvent) => Suspension | undefined
-  readonly acceptedAction: (event: TaskEvent) => AcceptedAction | undefined
-  readonly result: (event: TaskEvent) => unknown
-  readonly failure: (event: TaskEvent) => Failure | undefined
-  readonly cancellation: (event: TaskEvent) => Cancellation | undefined
+  readonly isTerminal: (event: AnyEvent) => boolean
+  /** Whether it is one of a contract's custom events. */
+  readonly isCustom: typeof isCustom
+  readonly progress: (event: AnyEvent) => Progress | undefined
+  readonly message: (event: AnyEvent) => Message | undefined
+  readonly suspension: (event: AnyEvent) => Suspension | undefined
+  readonly acceptedAction: (event: AnyEvent) => AcceptedAction | undefined
+  readonly result: (event: AnyEvent) => unknown
+  readonly failure: (event: AnyEvent) => Failure | undefined
+  readonly cancellation: (event: AnyEvent) => Cancellation | undefined
 } = {
   isTerminal,
+  isCustom,
   progress: progressOf,
   message: messageOf,
   suspension: suspensionOf,

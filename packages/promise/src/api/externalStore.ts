@@ -28,10 +28,10 @@ export interface ExternalStoreOptions<S = undefined> extends LinkOptions {
 }
 
 /** A state of your own. */
-export interface Fold<S> {
+export interface Fold<S, Event = TaskEvent> {
   readonly initial: S
   /** Must be pure, and leave `state` as it is. */
-  readonly fold: (state: S, event: TaskEvent) => S
+  readonly fold: (state: S, event: Event) => S
 }
 
 /** A task as a store for `useSyncExternalStore`. Its functions need no `this`. */

@@ -1,0 +1,51 @@
+// The client of one contract, on the untyped one.
+import * as Core from "@effect-taskbridge/core"
+import type { Answer, Commands, ResultOptions } from "./api/calls.js"
+import { TaskFailedError } from "./api/errors.js"
+import type { StartOptions, TaskClient } from "./api/task.js"
+import type { Caller } from "./iterate.js"
+
+type Options = ResultOptions<unknown> & {
+  readonly onQuestion?: Readonly<Record<string, ResultOptions<unknown>["onSuspension"]>>
+}
+
+export const makeTaskClient = <C extends Core.Contract>(client: Commands, call: Caller, contract: C): TaskClient<C> => {
+  const decoding = Core.decodingOf(contract)
+  const check = <A>(procedure: Core.Procedure<never, A>): Promise<A> => call((scope) => scope.run(procedure))
+
+  const start = async (input: unknown, { attachments, clientRequestId, metadata, signal }: StartOptions = {}) => {
+    const request = await check(Core.encodeStart(contract, input))
+    return client.start({ ...request, attachments, clientRequestId, metadata }, { signal })
+  }
+
+  const result = async (taskId: string, { onQuestion, ...options }: Options = {}) => {
+    const onSuspension: Options["onSuspension"] = async (suspension, context) => {
+      const question = await check(Core.decodeQuestion(contract, suspension))
+      if (question === undefined) return options.onSuspension?.(suspension, context)
+      const answer = await onQuestion?.[question.name]?.(question, context)
+      if (answer) return check(Core.encodeAnswer(contract, question.name, answer))
+    }
+    const json = await client.result(taskId, { ...options, ...decoding, onSuspension }).catch((error: unknown) => {
+      const declared = Core.declaredFailureOf(taskId, error)
+      throw declared === undefined ? error : Object.assign(error as object, { details: declared.details })
+    })
+    return check(Core.decodeResult(contract, json))
+  }
+
+  const typed = {
+    start,
+    result,
+    run: async (input: unknown, options?: object) => result((await start(input, options)).taskId, options),
+    observe: (taskId: string, options?: object) => client.observe(taskId, { ...options, ...decoding } as object),
+    answer: async (taskId: string, { name, suspendId }: Core.AskedQuestion, answer: Answer, options?: object) =>
+      client.submitAction(taskId, { ...await check(Core.encodeAnswer(contract, name, answer)), suspendId }, options),
+    isFailure: (error: unknown, code: string) =>
+      error instanceof TaskFailedError && error.code === code && "details" in error,
+    externalStore: (taskId: string, options: object) =>
+      client.externalStore(taskId, { ...options, ...decoding } as object),
+    commit: client.commit,
+    cancel: client.cancel,
+    forget: client.forget
+  } satisfies Record<keyof TaskClient<C>, unknown>
+  return typed as unknown as TaskClient<C>
+}
