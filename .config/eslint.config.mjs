@@ -15,7 +15,7 @@ const mayImport = {
   promise: ["io"],
   effect4: ["io", "promise"],
   testing: ["protocol", "client"],
-  server: ["core", "protocol"],
+  server: ["protocol"],
   redis: ["protocol", "server"],
   sql: ["protocol", "server"],
   llm: ["protocol", "client", "server"]

@@ -11,8 +11,7 @@
  *   Stream.runForEach((events) => Effect.zipRight(render(events), bridge.commit(Array.lastNonEmpty(events))))
  * )
  */
-import { type Aggregated, aggregating, batching, coalescing } from "@effect-taskbridge/core"
-import type { TaskEvent } from "@effect-taskbridge/protocol"
+import { type Aggregated, aggregating, type AnyEvent, batching, coalescing } from "@effect-taskbridge/core"
 import type { NonEmptyReadonlyArray } from "effect/Array"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -97,16 +96,16 @@ export const batch: {
  * passes at once, just behind any progress that was held, so the order stays as it was.
  */
 export const coalesceProgress: {
-  (options?: CoalesceOptions): <A extends TaskEvent.TaskEvent, E, R>(
+  (options?: CoalesceOptions): <A extends AnyEvent, E, R>(
     self: Stream.Stream<A, E, R>
   ) => Stream.Stream<A, E | InputError, R>
-  <A extends TaskEvent.TaskEvent, E, R>(
+  <A extends AnyEvent, E, R>(
     self: Stream.Stream<A, E, R>,
     options?: CoalesceOptions
   ): Stream.Stream<A, E | InputError, R>
 } = /* @__PURE__ */ dual(
   isDataFirst,
-  <A extends TaskEvent.TaskEvent, E, R>(self: Stream.Stream<A, E, R>, options: CoalesceOptions = {}) =>
+  <A extends AnyEvent, E, R>(self: Stream.Stream<A, E, R>, options: CoalesceOptions = {}) =>
     batched(self, () => coalescing<A>(options, toMillis))
 )
 

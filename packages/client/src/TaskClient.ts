@@ -50,14 +50,14 @@ export type Failure<C extends Contract.Contract> = {
   readonly [Code in keyof C["failures"] & string]: DeclaredFailure<Code, Contract.Received<C["failures"][Code]>>
 }[keyof C["failures"] & string]
 
-type Answering<Handlers> = {
-  [Name in keyof Handlers]: Handlers[Name] extends (question: never) => infer Answer ? Answer : never
-}[keyof Handlers]
+type Answering<Handler> = Handler extends (question: never) => Effect.Effect<unknown, infer E, infer R>
+  ? { readonly error: E, readonly needs: R }
+  : never
 
 type Result<C extends Contract.Contract, Handlers, E, R> = Effect.Effect<
   Contract.Received<C["output"]>,
-  Failure<C> | TaskBridge.ResultError | E | Effect.Effect.Error<Answering<Handlers>>,
-  R | Effect.Effect.Context<Answering<Handlers>>
+  Failure<C> | TaskBridge.ResultError | E | Answering<Handlers[keyof Handlers]>["error"],
+  R | Answering<Handlers[keyof Handlers]>["needs"]
 >
 
 /** As `TaskBridge`, with the same guarantees. What does not fit the contract is an `InputError` or a `DecodeError`. */

@@ -44,7 +44,7 @@ export { foldTaskState as fold, initialTaskState as initial, isFinished } from "
  * `initial`, then the state after each chunk of events that changed it. It must see the task from its first
  * event, so observe with `checkpoint: "none"`, or use {@link projection}.
  */
-export const scan = <E, R>(events: Stream.Stream<Core.TaskEvent, E, R>): Stream.Stream<TaskState, E, R> =>
+export const scan = <E, R>(events: Stream.Stream<Core.AnyEvent, E, R>): Stream.Stream<TaskState, E, R> =>
   Stream.suspend(() => {
     let state = Core.initialTaskState
     const changes = Stream.mapChunks(events, (chunk) => {

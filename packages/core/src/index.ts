@@ -47,6 +47,7 @@ export { postAction, postCancel, postStart, type Upload } from "./commands/post.
 export { dataEventType, describeMisfit, makeContract } from "./contracts/contract.js"
 export type { Checked, Codec, Codecs, Contract, ContractOf, Definition } from "./contracts/contract.js"
 export type { QuestionCodecs, Received, Sent, StandardSchema } from "./contracts/contract.js"
+export { type Drafts, draftsOf } from "./contracts/drafts.js"
 export { declaredFailureOf, decodeQuestion, decodeResult, decodingOf } from "./contracts/events.js"
 export type { AskedQuestion, CustomEventOf, EventOf, QuestionOf } from "./contracts/events.js"
 export { type AnswerTo, encodeAnswer, encodeStart } from "./contracts/requests.js"

@@ -82,4 +82,8 @@ it("a page of another port cannot read what it is not refused, and the browser's
   const origin = "http://127.0.0.1:1"
   expect((await get({ origin })).headers).not.toHaveProperty("access-control-allow-origin")
   expect((await get({ origin, "sec-fetch-site": "same-site" })).statusCode).toBe(403)
+  // Over HTTPS, a request for which the browser does not vouch is a WebSocket.
+  const secure = { origin: "https://127.0.0.1:1" }
+  expect((await get(secure)).statusCode).toBe(403)
+  expect((await get({ ...secure, "sec-fetch-site": "same-origin" })).statusCode).not.toBe(403)
 })

@@ -42,7 +42,7 @@ export interface TaskRecord {
   readonly suspensions: ReadonlyArray<Suspension>
   /** The answer to the newest suspension, on its way to the handler. */
   readonly action: Action | null
-  /** 2 for a task that may be parked. A server that knows only version 1 must not be able to read or run it. */
+  /** 2 for a task that may be parked or has a journal. A server that knows only version 1 must not read or run it. */
   readonly version?: 2 | undefined
   /** Whether the task is replayed from its journal. */
   readonly durable?: boolean | undefined

@@ -4,7 +4,8 @@
  * @example
  * const events = History.make("task-1", [History.started, History.progress(50), History.completed({ rows: 3 })])
  */
-import { TaskEvent } from "@effect-taskbridge/protocol"
+import { type Drafts, draftsOf } from "@effect-taskbridge/core"
+import { type Contract, TaskEvent } from "@effect-taskbridge/protocol"
 
 /** An event without its task and its place. */
 export interface Draft {
@@ -62,3 +63,12 @@ export const failed = (code: string, text = "", retryable = false): Draft => ({
 
 /** The task was stopped. */
 export const cancelled = (reason = "cancelled"): Draft => ({ type: "TASK_CANCELLED", payload: { reason } })
+
+/**
+ * Writes a contract's custom events, questions, result and failures, typed and encoded.
+ *
+ * @example
+ * const say = History.typed(ImportRows)
+ * History.make("task-1", [History.started, say.event("row", { n: 1 }), say.completed({ rows: 1, at: new Date() })])
+ */
+export const typed: <C extends Contract.Contract>(contract: C) => Drafts<C> = draftsOf

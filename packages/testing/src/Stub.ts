@@ -1,6 +1,8 @@
 /** A `TaskBridge` that gives a list of events, for tests of the app's own logic. */
-import type { TaskBridge, TaskEvent } from "@effect-taskbridge/client"
+import type { Contract, TaskBridge, TaskEvent } from "@effect-taskbridge/client"
+import type { Drafts } from "@effect-taskbridge/core"
 import * as Layer from "effect/Layer"
+import * as History from "./History.js"
 import * as Script from "./Script.js"
 import * as Scripted from "./Scripted.js"
 
@@ -32,3 +34,16 @@ export const layer = (
   }
   return Layer.orDie(Scripted.layer({ events, ws }))
 }
+
+/**
+ * {@link layer} for one task of a contract, with the id `task-1`. It starts, and then waits at each question for the
+ * app's answer.
+ *
+ * @example
+ * Stub.typed(ImportRows, (say) => [say.question("overwrite", { existing: 3 }), say.failed("EMPTY", {})])
+ */
+export const typed = <C extends Contract.Contract>(
+  contract: C,
+  story: (say: Drafts<C>) => ReadonlyArray<History.Draft>
+): Layer.Layer<TaskBridge.TaskBridge | Scripted.Scripted> =>
+  layer(History.make("task-1", [History.started, ...story(History.typed(contract))]), { awaitActions: true })

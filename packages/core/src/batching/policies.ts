@@ -1,6 +1,6 @@
 // When values that are held back go out. Times are milliseconds, and are passed in.
 import { checkCount, checkTime, type ToMillis } from "../options/checks.js"
-import type { TaskEvent } from "../wire/events.js"
+import type { AnyEvent } from "../wire/events.js"
 import { progressOf, stepOf } from "../wire/payloads.js"
 
 type NonEmpty<A> = readonly [A, ...Array<A>]
@@ -97,13 +97,13 @@ export const atOnce = <A>(): BatchingPolicy<A, A> => ({
   release: (held) => held.splice(0)
 })
 
-const isProgress = (event: TaskEvent): boolean => progressOf(event) !== undefined
+const isProgress = (event: AnyEvent): boolean => progressOf(event) !== undefined
 
 /** A step's progress can be taken back, and another step's then shows again. So each keeps its own latest. */
-const sourceOf = (event: TaskEvent): string => `${event.taskId} ${stepOf(event) ?? ""}`
+const sourceOf = (event: AnyEvent): string => `${event.taskId} ${stepOf(event) ?? ""}`
 
 /** The first progress at once, then the latest of each window. Other events pass at once, in order. */
-export const coalescing = <A extends TaskEvent>(
+export const coalescing = <A extends AnyEvent>(
   options: BatchingOptions,
   toMillis?: ToMillis
 ): BatchingPolicy<A, A> => {

@@ -1,5 +1,5 @@
 // Which question is open. Checkpoints, task states, `result` and the command all follow this one rule.
-import { isTerminal, type TaskEvent } from "../wire/events.js"
+import { type AnyEvent, isTerminal, type TaskEvent } from "../wire/events.js"
 import { suspendIdOf, type Suspension, suspensionOf } from "../wire/payloads.js"
 
 /** What the rule needs of a suspension. One with no id cannot be answered, but the task waits all the same. */
@@ -13,7 +13,7 @@ export interface Question {
  * event from after its expiry. Both dates are the server's, so the client's clock plays no part. Progress, messages and
  * unknown events leave it open, because another branch of the handler may send them.
  */
-export const closesQuestion = (question: Question, event: TaskEvent): boolean => {
+export const closesQuestion = (question: Question, event: AnyEvent): boolean => {
   if (event._tag === "TaskSuspended" || event._tag === "TaskStarted" || isTerminal(event)) return true
   if (event._tag === "TaskActionAccepted" || event.type === "TASK_SUSPENSION_WITHDRAWN") {
     const about = suspendIdOf(event)

@@ -1,5 +1,5 @@
 // The ready fold from a task's events to what a screen shows.
-import type { TaskEvent } from "../wire/events.js"
+import type { AnyEvent } from "../wire/events.js"
 import { fieldsOf } from "../wire/json.js"
 import {
   type Cancellation,
@@ -48,7 +48,7 @@ export const isTaskState = (stored: unknown): stored is TaskState =>
 /** A loop can have any number of steps, and the state must stay small. */
 const rememberedSteps = 64
 
-const withProgress = (state: TaskState, event: TaskEvent): TaskState => {
+const withProgress = (state: TaskState, event: AnyEvent): TaskState => {
   const progress = progressOf(event)
   if (progress === undefined) return state
   const step = stepOf(event)
@@ -68,7 +68,7 @@ const withoutStep = (state: TaskState, retracted: string): TaskState => {
   return { ...state, progress, progressBySteps }
 }
 
-const withStatus = (state: TaskState, event: TaskEvent): TaskState => {
+const withStatus = (state: TaskState, event: AnyEvent): TaskState => {
   const { suspension, ...rest } = state
   const waits = state.status === "Suspended" && !closesQuestion(suspension ?? {}, event)
   return waits ? state : { ...rest, status: "Running" }
@@ -79,7 +79,7 @@ const withStatus = (state: TaskState, event: TaskEvent): TaskState => {
  * that the task takes back is dropped. An event that changes nothing gives the same object, so a view can skip its
  * work.
  */
-export const foldTaskState = (state: TaskState, event: TaskEvent): TaskState => {
+export const foldTaskState = (state: TaskState, event: AnyEvent): TaskState => {
   if (isFinished(state)) return state
   const { progress, status } = state
   switch (event._tag) {

@@ -16,9 +16,7 @@ import * as suspensions from "./suspensions.js"
 import type { Tasks } from "./tasks.js"
 import * as transitions from "./transitions.js"
 
-export interface Upload {
-  readonly name: string
-  readonly contentType: string
+export interface Upload extends Omit<Attachment, "size" | "bytes"> {
   readonly content: Uint8Array
 }
 
@@ -86,12 +84,14 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
       const files = uploads.map(({ content }) => content)
       const attachments = uploads.map(({ content, ...rest }) => ({ ...rest, size: content.length }))
       const stored: StoredRequest = { input, metadata, attachments }
+      // A start may be repeated at a node of any version, so its fingerprint has only what all of them know.
+      const described = attachments.map(({ contentType, name, size }) => ({ name, contentType, size }))
       const record: TaskRecord = {
         taskId: randomUUID(),
         taskType,
         owner,
         // Metadata is left out, since it holds things like trace ids that differ between two tries of one request.
-        fingerprint: fingerprint([taskType, input, attachments], files),
+        fingerprint: fingerprint([taskType, input, described], files),
         revision: 0,
         status: "ACCEPTED",
         writer: null,

@@ -23,8 +23,10 @@ const isOwnBehindProxy = ({ headers, method, socket }: IncomingMessage, origin: 
   const [, hostname, port] = /^https?:\/\/(.+):(\d+)$/.exec(origin) ?? []
   if (hostname === undefined || hostname !== headers.host) return false
   const called = firstOf(headers["x-forwarded-port"]) ?? firstOf(headers["x-forwarded-host"])?.match(/:(\d+)$/)?.[1]
-  // If nothing names the port, the host's name must do. On 80 and 443 no proxy is needed to explain its absence.
-  return called === undefined ? socket.localPort !== 80 && socket.localPort !== 443 : called === port
+  if (called !== undefined) return called === port
+  // Over HTTPS only a WebSocket gets here, and its client falls back to requests that the browser does vouch for. Over
+  // plain HTTP the host's name must do, unless we listen on 80, where no proxy is needed to explain the missing port.
+  return origin.startsWith("http:") && socket.localPort !== 80
 }
 
 /** A request with no `Origin` does not come from another site's page. */

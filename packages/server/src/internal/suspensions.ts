@@ -32,7 +32,7 @@ export const open = (
   const entries = hasJournal ? suspensions.splice(0, suspensions.length - keptInRecord).flatMap(toEntries) : []
   return {
     answer: undefined,
-    next: { ...record, action: null, suspensions, archived: entries.length > 0 || record.archived },
+    next: { ...record, action: null, suspensions, ...entries.length > 0 && { archived: true, version: 2 } },
     entries,
     drafts: [event("TASK_SUSPENDED", record, now, {
       suspendId,

@@ -12,6 +12,10 @@ export type JsonObject = Readonly<Record<string, unknown>>
 export interface Attachment {
   readonly name: string
   readonly contentType: string
+  /** The name as it was sent, if that had folders in it. */
+  readonly originalName?: string
+  /** The type as it was sent, if that had parameters such as a charset. */
+  readonly originalContentType?: string
   readonly size: number
   /** Loads the content, on each use. */
   readonly bytes: Effect.Effect<Uint8Array>
