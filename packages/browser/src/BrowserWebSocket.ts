@@ -1,6 +1,6 @@
 /** The browser's WebSocket, which can neither send headers nor pause. */
 import { type Caller, TaskBridgeError, WebSocketConnector } from "@effect-taskbridge/client"
-import { openSocket, type SocketRefused, wantsTicket } from "@effect-taskbridge/io/browser"
+import { noTicket, openSocket, type SocketRefused, wantsTicket } from "@effect-taskbridge/io/browser"
 import * as BrowserSocket from "@effect/platform-browser/BrowserSocket"
 import { WebSocketConstructor } from "@effect/platform/Socket"
 import * as Effect from "effect/Effect"
@@ -44,7 +44,7 @@ const ticketFor = (
   return Effect.mapBoth(Effect.suspend(() => options.ticket!(wanted)), {
     onSuccess: Redacted.value,
     onFailure: (cause) =>
-      cause instanceof TaskBridgeError.AuthError ? cause : refused("No ticket for the WebSocket was had", { cause })
+      cause instanceof TaskBridgeError.AuthError ? cause : refused(noTicket, { cause })
   })
 }
 

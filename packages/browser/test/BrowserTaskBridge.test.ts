@@ -1,6 +1,7 @@
 import { BrowserCheckpointStore, BrowserTaskBridge, BrowserWebSocket } from "@effect-taskbridge/browser"
 import { LifecycleMonitor, NetworkMonitor, RetryGate, TaskBridge, WebSocketConnector } from "@effect-taskbridge/client"
 import * as FetchHttpClient from "@effect/platform/FetchHttpClient"
+import { WebSocketConstructor } from "@effect/platform/Socket"
 import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
@@ -165,3 +166,14 @@ it.each(["layerIndexedDb", "layerLocalStorage"] as const)(
     expect(error).toMatchObject({ _tag: "CheckpointError", reason: "Unavailable" })
   }
 )
+
+it("takes its fetch and its sockets from the platform's services, where they are provided", async () => {
+  const fetch = vi.fn(async () => Response.json({ events: [completed] }))
+  const construct = vi.fn(() => {
+    throw new Error("blocked")
+  })
+  const own = Layer.merge(Layer.succeed(FetchHttpClient.Fetch, fetch), Layer.succeed(WebSocketConstructor, construct))
+  const client = Layer.provide(BrowserTaskBridge.layer({ ...options, transports: ["ws", "poll"] }), own)
+  expect(await Effect.runPromise(Effect.provide(result, client))).toBe(1)
+  expect(construct).toHaveBeenCalledExactlyOnceWith("ws://127.0.0.1:1/api/v1/tasks/ws")
+})

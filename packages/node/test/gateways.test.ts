@@ -60,6 +60,11 @@ describe("compression", () => {
     expect(await withClient({ baseUrl, transports: ["sse"] }, (bridge) => bridge.result("t1"))).toBe(1)
   })
 
+  it("of an empty body does not hide the status", async () => {
+    const { baseUrl } = await gateway((_, response) => response.writeHead(404, { "content-encoding": "gzip" }).end())
+    expect(await withClient({ baseUrl }, (bridge) => Effect.flip(start(bridge)))).toMatchObject({ reason: "NotFound" })
+  })
+
   it("that is damaged is a network failure", async () => {
     const { baseUrl } = await gateway(encoding("gzip", String))
     expect(await withClient({ baseUrl }, (bridge) => Effect.flip(start(bridge)))).toMatchObject({ reason: "Network" })

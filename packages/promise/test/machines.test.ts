@@ -41,3 +41,22 @@ it("works where there is fetch and no WebSocket", async () => {
   task.finish()
   expect(await messagesOf(client.observe(task.id))).toEqual(numbers(1, 3))
 })
+
+it("works on a fetch that cannot stream", async () => {
+  const { baseUrl } = await gateway()
+  const streaming = fetch
+  vi.stubGlobal("fetch", async (...args: Parameters<typeof fetch>) => {
+    const response = await streaming(...args)
+    return { status: response.status, headers: response.headers, arrayBuffer: () => response.arrayBuffer() }
+  })
+  const client = createInBrowser({ baseUrl, transports: ["poll"] })
+  onTestFinished(client.close)
+  expect(await client.run({ taskType: "x" })).toBe(1)
+})
+
+it("lets timers run while it retries with no delay", async () => {
+  const { connect, task } = await stage()
+  const client = connect({ token: () => Promise.reject(new Error("down")), retry: { base: 0, streamRetries: 5000 } })
+  await expect(client.result(task.id, { signal: AbortSignal.timeout(20) }))
+    .rejects.toMatchObject({ name: "TimeoutError" })
+})

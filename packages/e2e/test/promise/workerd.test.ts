@@ -66,7 +66,7 @@ const stage = async (transport: string) => {
 
 it.each(transports)("a client at module level serves one request after another on %s", async (transport) => {
   const { ask, site } = await stage(transport)
-  for (const _ of [1, 2]) expect(await ask({})).toEqual({ input: {}, files: [], tokens: 1 })
+  expect([await ask({}), await ask({})]).toEqual(Array(2).fill({ input: {}, files: [], tokens: 1 }))
   const task = await site.task()
   task.say(10)
   task.finish()

@@ -63,11 +63,13 @@ export const fetchExchange = (
       signal: controller.signal
     })
     const reader = response.body?.getReader()
+    // A `fetch` that cannot stream, such as React Native's, has no `body`.
+    const whole = response.body === undefined ? [new Uint8Array(await response.arrayBuffer())] : []
     return {
       status: response.status,
       header: (name) => response.headers.get(name) ?? undefined,
       read: reader && own.accept === "text/event-stream" ? readAhead(reader, abort) : async () => {
-        const part = (await reader?.read())?.value
+        const part = reader ? (await reader.read()).value : whole.pop()
         return part && [part]
       }
     }

@@ -16,6 +16,9 @@ export interface SocketOptions {
   readonly credentials?: string | undefined
 }
 
+/** Why no socket is tried when the source of tickets has failed. */
+export const noTicket = "No ticket for the WebSocket was had"
+
 /** Whether to get a ticket before opening this socket. */
 export const wantsTicket = ({ authInBand }: SocketRequest, { ticket }: SocketOptions): boolean =>
   !authInBand && ticket !== undefined

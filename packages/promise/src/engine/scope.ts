@@ -141,7 +141,8 @@ const inChild = (scope: Scope, work: (child: Scope) => unknown): unknown => {
 }
 
 export const controlHandlers: Handlers<ControlSteps> = {
-  sleep: (scope, millis) => millis > 0 && scope.wait((done) => scope.context.services.clock.timer(millis, done)),
+  // Even for no time, so that retries with no delay cannot starve the event loop.
+  sleep: (scope, millis) => scope.wait((done) => scope.context.services.clock.timer(millis, done)),
   // The Promise lets all frames of one read gather before the procedure goes on.
   wait: (_, signal) => new Promise<void>((resolve) => signal.listen(resolve)),
   race: (scope, procedures) =>

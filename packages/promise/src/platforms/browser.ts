@@ -4,6 +4,7 @@ import {
   browserStore,
   defaultHeldRequests,
   fetchExchange,
+  noTicket,
   openSocket,
   resolveUrl,
   shareHeldRequests,
@@ -31,7 +32,7 @@ const socketsOf = (options: ClientOptions): Io["openSocket"] => {
     const signal = makeSignal()
     return secretFrom(
       () => options.ticket!({ authorization: request.headers.authorization, signal }),
-      (cause) => transportFailure("Refused", "No ticket for the WebSocket was had", { cause })
+      (cause) => transportFailure("Refused", noTicket, { cause })
     ).then((ticket) => signal.aborted ? () => {} : open(request, ticket))
   }
 }
