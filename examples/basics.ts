@@ -1,5 +1,5 @@
 // Start a task, follow its events, answer its question and get a typed result. Run: npx tsx examples/basics.ts
-import { TaskBridge, TaskEvent } from "@effect-taskbridge/client"
+import { Contract, TaskClient, TaskEvent } from "@effect-taskbridge/client"
 import { NodeTaskBridge } from "@effect-taskbridge/node"
 import { Authenticator, NodeTaskServer, Task } from "@effect-taskbridge/server"
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
@@ -9,47 +9,49 @@ import * as Layer from "effect/Layer"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 
-// The server's side: a task type is a Schema for its input, and an Effect.
-const report = Task.make({
+// What both sides share: a contract types the task from its handler to the screen.
+const Report = Contract.make({
   type: "report",
   input: Schema.Struct({ pages: Schema.Int, ask: Schema.optional(Schema.Boolean) }),
-  handler: ({ ask, pages }, task) =>
-    Effect.gen(function*() {
-      if (pages < 1) return yield* new Task.TaskFailure({ code: "EMPTY", message: "A report needs a page." })
-      for (let page = 1; page <= pages; page++) {
-        yield* Effect.sleep("20 millis")
-        yield* task.progress(100 * page / pages, { message: `page ${page}` })
-      }
-      if (!ask) return { pages, published: false }
-      const { actionType } = yield* task.suspend({ reasonCode: "PUBLISH", allowedActions: ["publish", "keep"] })
-      return { pages, published: actionType === "publish" }
-    })
+  output: Schema.Struct({ pages: Schema.Int, published: Schema.Boolean }),
+  events: { page: Schema.Struct({ number: Schema.Int, percent: Schema.Number }) },
+  questions: { PUBLISH: { answers: { publish: Schema.Struct({}), keep: Schema.Struct({}) } } },
+  failures: { EMPTY: Schema.Struct({ pages: Schema.Int }) }
 })
+
+// The server's side.
+const report = Task.implement(Report, ({ ask, pages }, task) =>
+  Effect.gen(function*() {
+    if (pages < 1) return yield* task.fail("EMPTY", { pages }, { message: "A report needs a page." })
+    for (let number = 1; number <= pages; number++) {
+      yield* Effect.sleep("20 millis")
+      yield* task.emit("page", { number, percent: 100 * number / pages })
+    }
+    if (!ask) return { pages, published: false }
+    const { actionType } = yield* task.ask("PUBLISH", {})
+    return { pages, published: actionType === "publish" }
+  }))
 
 // The client's side.
 const program = Effect.gen(function*() {
-  const bridge = yield* TaskBridge.TaskBridge
+  const reports = yield* TaskClient.make(Report)
 
   // A task's events are a Stream, which ends with the task.
-  const { taskId } = yield* bridge.start({ taskType: "report", input: { pages: 4 } })
-  yield* bridge.observe(taskId).pipe(
-    Stream.filterMap(TaskEvent.progress),
-    Stream.runForEach(({ message, progress }) => Console.log(`${progress}% ${message}`))
+  const { taskId } = yield* reports.start({ pages: 4 })
+  yield* reports.observe(taskId).pipe(
+    Stream.filter(TaskEvent.isCustom),
+    Stream.runForEach(({ data }) => Console.log(`${data.percent}% page ${data.number}`))
   )
 
-  // `run` starts a task, answers its suspensions and decodes its result.
-  const result = yield* bridge.run(
-    { taskType: "report", input: { pages: 2, ask: true } },
-    {
-      schema: Schema.Struct({ pages: Schema.Number, published: Schema.Boolean }),
-      onSuspension: ({ reasonCode }) => Effect.as(Console.log(`asked: ${reasonCode}`), { actionType: "publish" })
-    }
-  )
+  // `run` starts a task, answers its questions and gives its result.
+  const result = yield* reports.run({ pages: 2, ask: true }, {
+    onQuestion: { PUBLISH: ({ name }) => Effect.as(Console.log(`asked: ${name}`), { actionType: "publish" }) }
+  })
   yield* Console.log(`${result.pages} pages, published: ${result.published}`)
 
-  // A task that fails is a typed error.
-  yield* bridge.run({ taskType: "report", input: { pages: 0 } }).pipe(
-    Effect.catchTag("TaskFailedError", ({ code, description }) => Console.log(`failed with ${code}: ${description}`))
+  // A declared failure is a typed error.
+  yield* reports.run({ pages: 0 }).pipe(
+    Effect.catchTag("EMPTY", ({ code, description }) => Console.log(`failed with ${code}: ${description}`))
   )
 })
 

@@ -1,9 +1,10 @@
 // Our client against the published backend.
-import { Attachment, Auth } from "@effect-taskbridge/client"
+import { Attachment, Auth, Contract, TaskBridge, TaskClient } from "@effect-taskbridge/client"
 import { TaskEvent } from "@effect-taskbridge/protocol"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
+import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import { createHash, randomBytes, randomUUID } from "node:crypto"
 import { afterAll, beforeAll, describe, expect, it } from "vitest"
@@ -208,3 +209,18 @@ it("loses and repeats nothing on any transport when the backend is killed mid-ta
       const broken = notices.flatMap((notice) => notice._tag === "AttemptFailed" ? [notice.transport] : [])
       expect(new Set(broken)).toEqual(new Set(transports))
     })))
+
+it("a contract describes a task of this backend, which knows nothing of contracts", () =>
+  withClient({ baseUrl }, (bridge) =>
+    Effect.gen(function*() {
+      const when = Schema.Struct({ at: Schema.Date })
+      const asks = yield* TaskClient.make(Contract.make({
+        type: "ask",
+        input: Schema.Struct({ n: Schema.Int }),
+        output: Schema.Struct({ counted: Schema.Int, payload: when }),
+        questions: { APPROVAL: { answers: { approve: when, reject: Schema.Struct({}) } } }
+      }))
+      const payload = { at: new Date(5) }
+      const onQuestion = { APPROVAL: () => Effect.succeed({ actionType: "approve", payload }) }
+      expect(yield* asks.run({ n: 2 }, { onQuestion })).toEqual({ counted: 2, payload })
+    }).pipe(Effect.provideService(TaskBridge.TaskBridge, bridge))))

@@ -136,7 +136,7 @@ export const implement = <C extends Contract, R = never, const Durable extends b
   const task = make({
     ...options as RunOptions,
     type: contract.type,
-    input: (raw) => check(() => contract.input.decode(raw)),
+    input: (raw) => check(contract.input.decode, raw),
     handler: (input, task) =>
       Effect.flatMap(handler(input as never, withContract(contract, task) as never), (result) =>
         encode("The result", contract.output, result))

@@ -13,18 +13,21 @@ export interface Task {
   readonly kind: Kind
   /** How many messages come before the completion. */
   readonly count: number
+  /** The messages are custom events, with the name `row`. */
+  readonly custom: boolean
 }
 
 /** The number is padded, so that events are the same size in a short task and a long one. */
-export const task = (kind: Kind, count: number): Task => ({
-  id: `${kind}-${String(count).padStart(8, "0")}`,
+export const task = (kind: Kind, count: number, custom = false): Task => ({
+  id: `${kind}-${String(count).padStart(8, "0")}${custom ? "-custom" : ""}`,
   kind,
-  count
+  count,
+  custom
 })
 
 export const parseTask = (id: string): Task => {
-  const [kind, count] = id.split("-")
-  return task(kind as Kind, Number(count))
+  const [kind, count, custom] = id.split("-")
+  return task(kind as Kind, Number(count), custom !== undefined)
 }
 
 /** Between two heartbeats on an idle link, in milliseconds. */
@@ -43,9 +46,11 @@ export const eventNumber = (id: string | null | undefined): number => {
 }
 
 /** The JSON of a task's event, counted from 1. A message is 170 bytes, plus `extra` fields of its payload. */
-export const eventJson = ({ count, id, kind }: Task, number: number, extra = ""): string => {
+export const eventJson = ({ count, custom, id, kind }: Task, number: number, extra = ""): string => {
   const [type, payload] = number > count && kind !== "idle"
     ? ["TASK_COMPLETED", `"result":{}`]
+    : custom
+    ? ["TASK_DATA", `"name":"row","data":{"n":${number},"text":"lorem ipsum"}`]
     : ["TASK_MESSAGE", `"message":"${`${number} `.padEnd(26, "lorem ipsum ")}"${extra}`]
   const createdAt = `2026-05-04T12:00:25.${String(number % 1e6).padStart(6, "0")}Z`
   return `{"type":"${type}","taskId":"${id}","eventId":"${eventId(number)}","createdAt":"${createdAt}",` +

@@ -8,7 +8,7 @@ import { latency } from "./latency.js"
 import { llm } from "./llm.js"
 import { plain } from "./plain.js"
 import { server } from "./server.js"
-import { poll, sse, ws } from "./throughput.js"
+import { poll, sse, typed, ws } from "./throughput.js"
 
 /** What runs when no group is named, in this order. */
 export const standard: Readonly<Record<string, Group>> = {
@@ -17,6 +17,7 @@ export const standard: Readonly<Record<string, Group>> = {
   poll,
   latency,
   plain,
+  typed,
   long,
   flood,
   idle,

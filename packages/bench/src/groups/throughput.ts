@@ -17,9 +17,9 @@ interface Run {
   readonly serverLoad: number
 }
 
-const compare = (comparisons: ReadonlyArray<Comparison>): Group => async (bench: Bench) => {
+const compare = (comparisons: ReadonlyArray<Comparison>, custom = false): Group => async (bench: Bench) => {
   const server = await bench.byteServer()
-  const burst = task("burst", bench.scaled(200_000))
+  const burst = task("burst", bench.scaled(200_000), custom)
   const names = [...new Set(comparisons.flatMap(({ other, ours }) => [ours, other]))]
   const turns = await Promise.all(names.map(async (name) => {
     const child = await enter(bench, name)
@@ -58,3 +58,8 @@ export const sse: Group = compare([
 export const poll: Group = compare([
   { work: "500 a page", ours: "ours.poll", other: "bare.poll", name: "bare `fetch` loop", least: 0.9 }
 ])
+
+export const typed: Group = compare([
+  { work: "Effect client, Effect Schema", ours: "typed.effect", other: "ours.ws", name: "no contract", least: 0.6 },
+  { work: "Promise client, Zod", ours: "typed.plain", other: "plain.ws", name: "no contract", least: 0.6 }
+], true)

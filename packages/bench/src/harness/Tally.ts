@@ -15,11 +15,12 @@ export class Tally {
 
   see(event: Event): void {
     if (this.completed) throw new Error(`${event.type} came after the completion`)
-    if (event.type !== "TASK_MESSAGE") {
+    if (event.type !== "TASK_MESSAGE" && event.type !== "TASK_DATA") {
       this.completed = isLast(event)
       return
     }
-    const number = parseInt((event.payload as { readonly message: string }).message)
+    const { data, message } = event.payload as { readonly message: string, readonly data?: { readonly n: number } }
+    const number = data?.n ?? parseInt(message)
     if (number !== ++this.seen) throw new Error(`Message ${number} came in place of ${this.seen}`)
   }
 

@@ -1,8 +1,8 @@
 // A task's events as a contract types them. What the contract lacks stays as it came, and what it has must decode.
-import { decodeFailure, type Failure } from "../errors/failure.js"
+import { caught, decodeFailure, type Failure } from "../errors/failure.js"
 import type { Decoding } from "../options/settings.js"
 import { type Procedure, Signal, wait } from "../procedures/procedure.js"
-import type { TaskFailedFields } from "../tasks/outcome.js"
+import type { Issue, TaskFailedFields } from "../tasks/outcome.js"
 import type { CustomEvent, TaskCompleted, TaskEvent, TaskFailed, TaskSuspended } from "../wire/events.js"
 import { fieldsOf, textOf } from "../wire/json.js"
 import { failureOf, resultOf, type Suspension, suspensionOf } from "../wire/payloads.js"
@@ -42,28 +42,38 @@ export type EventOf<C extends Contract> =
 
 const thrown = (error: unknown): Checked<never> => ({ issues: [{ message: String(error) }] })
 
-/** Runs one direction of a codec, and waits for it only if it must. A schema that throws has refused the value. */
-export function* settle<A>(run: () => Checked<A> | Promise<Checked<A>>): Procedure<never, Checked<A>> {
-  let checked: Checked<A> | undefined
-  const settled = new Signal()
+type Pending<A> = Checked<A> | Promise<Checked<A>>
+
+/** Runs one direction of a codec. A schema that throws has refused the value. */
+export const attempt = <A>(direction: (value: never) => Pending<A>, value: unknown): Pending<A> => {
   try {
-    const outcome = run()
-    if (!("then" in outcome)) return outcome
-    void outcome.catch(thrown).then((later) => {
-      checked = later
-      settled.raise()
-    })
+    const outcome = direction(value as never)
+    return "then" in outcome ? outcome.catch(thrown) : outcome
   } catch (error) {
     return thrown(error)
   }
+}
+
+/** Waits for a codec, if it must. */
+export function* settle<A>(outcome: Pending<A>): Procedure<never, Checked<A>> {
+  if (!("then" in outcome)) return outcome
+  let checked: Checked<A> | undefined
+  const settled = new Signal()
+  void outcome.then((later) => {
+    checked = later
+    settled.raise()
+  })
   while (checked === undefined) yield* wait(settled)
   return checked
 }
 
-function* decode(codec: Codec, json: unknown, what: () => string): Procedure<never, unknown> {
-  const checked = yield* settle(() => codec.decode(json))
-  if (checked.issues === undefined) return checked.value
-  throw decodeFailure("Result", describeMisfit(what(), checked.issues), { cause: checked.issues })
+const misfit = (what: string, issues: ReadonlyArray<Issue>): Failure =>
+  decodeFailure("Result", describeMisfit(what, issues), { cause: issues })
+
+function* decode(codec: Codec, json: unknown, what: string): Procedure<never, unknown> {
+  const checked = yield* settle(attempt(codec.decode, json))
+  if (checked.issues !== undefined) throw misfit(what, checked.issues)
+  return checked.value
 }
 
 /** Throws a `DecodeError` failure, as do the next two. `where` completes the words that name the part. */
@@ -75,12 +85,12 @@ export function* decodeQuestion(
   const codec = suspension && contract.questions[suspension.reasonCode]?.ask
   if (suspension === undefined || codec === undefined) return undefined
   const { interaction, reasonCode: name } = suspension
-  return { ...suspension, name, data: yield* decode(codec, interaction, () => `The question "${name}"${where}`) }
+  return { ...suspension, name, data: yield* decode(codec, interaction, `The question "${name}"${where}`) }
 }
 
 /** The result of a task that has completed. */
 export const decodeResult = ({ output }: Contract, result: unknown, where = ""): Procedure<never, unknown> =>
-  decode(output, result, () => `The result${where}`)
+  decode(output, result, `The result${where}`)
 
 /** A server that knows nothing of contracts sends no `details`. They are then read from the whole payload. */
 function* decodeDeclared(
@@ -91,7 +101,7 @@ function* decodeDeclared(
   const { code = "" } = failureOf(event) ?? {}
   const [codec, payload] = [failures[code], fieldsOf(event.payload)]
   const details = "details" in payload ? payload.details : payload
-  return codec && { code, details: yield* decode(codec, details, () => `The failure "${code}"${where}`) }
+  return codec && { code, details: yield* decode(codec, details, `The failure "${code}"${where}`) }
 }
 
 /** For a shell's error that this task's decoded `TaskFailed` caused: its fields, if the contract declares it. */
@@ -105,37 +115,43 @@ export const declaredFailureOf = (
   return { taskId, code, description, retryable, event, details: failure.details }
 }
 
-function* decodeEvent(contract: Contract, event: TaskEvent): Procedure<never, object> {
+function* decodeOwn(contract: Contract, event: TaskEvent): Procedure<never, object> {
   const where = ` in event ${event.eventId}`
-  switch (event._tag) {
-    case "TaskSuspended":
-      return { ...event, question: yield* decodeQuestion(contract, suspensionOf(event), where) }
-    case "TaskCompleted":
-      return { ...event, result: yield* decodeResult(contract, resultOf(event), where) }
-    case "TaskFailed":
-      return { ...event, failure: yield* decodeDeclared(contract, event, where) }
+  return event._tag === "TaskSuspended"
+    ? { ...event, question: yield* decodeQuestion(contract, suspensionOf(event), where) }
+    : event._tag === "TaskCompleted"
+    ? { ...event, result: yield* decodeResult(contract, resultOf(event), where) }
+    : { ...event, failure: yield* decodeDeclared(contract, event, where) }
+}
+
+/** Custom events come in floods, so they are decoded in the loop itself, which saves a generator for each. */
+function* decodeInto(decoded: Array<object>, contract: Contract, events: ReadonlyArray<TaskEvent>): Procedure<never> {
+  for (const event of events) {
+    const { _tag, createdAt, eventId, payload, taskId, type } = event
+    const { data, name } = fieldsOf(payload)
+    const codec = type === dataEventType ? contract.events[textOf(name) ?? ""] : undefined
+    if (codec !== undefined) {
+      const outcome = attempt(codec.decode, data)
+      const checked = "then" in outcome ? yield* settle(outcome) : outcome
+      if (checked.issues !== undefined) throw misfit(`The data of "${name}" in event ${eventId}`, checked.issues)
+      decoded.push({ _tag: name, type, taskId, eventId, createdAt, payload, data: checked.value })
+    } else {
+      const hasPart = _tag === "TaskSuspended" || _tag === "TaskCompleted" || _tag === "TaskFailed"
+      decoded.push(hasPart ? yield* decodeOwn(contract, event) : event)
+    }
   }
-  const { data, name } = fieldsOf(event.payload)
-  const codec = event.type === dataEventType ? contract.events[textOf(name) ?? ""] : undefined
-  if (codec === undefined) return event
-  const { createdAt, eventId, payload, taskId, type } = event
-  const decoded = yield* decode(codec, data, () => `The data of "${name}"${where}`)
-  return { _tag: name, type, taskId, eventId, createdAt, payload, data: decoded }
 }
 
 /** The connection option with which an observation gives a contract's events. */
 export const decodingOf = (contract: Contract): { readonly "~decoding": Decoding } => ({
   "~decoding": {
-    *decode(events) {
-      const decoded: Array<TaskEvent> = []
+    *decode(read) {
+      const events: Array<TaskEvent> = []
       try {
-        for (const event of events) {
-          const isPlain = event._tag === "TaskMessage" || event._tag === "TaskProgress"
-          decoded.push(isPlain ? event : (yield* decodeEvent(contract, event)) as TaskEvent)
-        }
-        return { events: decoded }
+        yield* decodeInto(events, contract, read)
+        return { events }
       } catch (failure) {
-        return { events: decoded, refusal: failure as Failure }
+        return { events, refusal: caught(failure) }
       }
     },
     strip: (event) => {

@@ -3,7 +3,7 @@ import { inputFailure } from "../errors/failure.js"
 import type { Procedure } from "../procedures/procedure.js"
 import type { JsonObject } from "../wire/json.js"
 import { type Codec, type Contract, describeMisfit, type Sent } from "./contract.js"
-import { settle } from "./events.js"
+import { attempt, settle } from "./events.js"
 
 type Answers<C extends Contract, Name extends keyof C["questions"]> = C["questions"][Name]["answers"]
 
@@ -27,7 +27,7 @@ interface Answer {
 
 function* encode(codec: Codec | undefined, value: unknown, what: string): Procedure<never, JsonObject> {
   if (codec === undefined) throw inputFailure("Request", `${what} is not in the contract.`)
-  const checked = yield* settle(() => codec.encode(value as never))
+  const checked = yield* settle(attempt(codec.encode, value))
   if (checked.issues === undefined) return checked.value as JsonObject
   throw inputFailure("Request", describeMisfit(what, checked.issues), { cause: checked.issues })
 }
