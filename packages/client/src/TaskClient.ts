@@ -23,11 +23,14 @@ type Names<C extends Contract.Contract> = keyof C["questions"] & string
 export type StartOptions = Omit<TaskBridge.StartRequest, "taskType" | "input">
 
 /** A function for each of a contract's questions. It gives the answer, or nothing to leave it to someone else. */
-export type OnQuestion<C extends Contract.Contract> = {
+export type OnQuestion<C extends Contract.Contract, E = unknown, R = unknown> = {
   readonly [Name in Names<C>]: (
     question: Core.AskedQuestion<Name, Contract.Received<C["questions"][Name]["ask"]>>
-  ) => Effect.Effect<Contract.Answer<C, Name> | void, unknown, unknown>
+  ) => Effect.Effect<Contract.Answer<C, Name> | void, E, R>
 }
+
+/** The handlers of a call that has none. They must allow any, because the compiler tries them before it infers. */
+type Unasked<C extends Contract.Contract> = OnQuestion<C> & { readonly "~unasked"?: never }
 
 /** The options of `run` and `result`. `onSuspension` gets the questions that the contract lacks. */
 export interface ResultOptions<C extends Contract.Contract, Handlers, E1, R1, E2, R2>
@@ -54,10 +57,12 @@ type Answering<Handler> = Handler extends (question: never) => Effect.Effect<unk
   ? { readonly error: E, readonly needs: R }
   : never
 
+type AnsweringAll<Handlers> = "~unasked" extends keyof Handlers ? never : Answering<Handlers[keyof Handlers]>
+
 type Result<C extends Contract.Contract, Handlers, E, R> = Effect.Effect<
   Contract.Received<C["output"]>,
-  Failure<C> | TaskBridge.ResultError | E | Answering<Handlers[keyof Handlers]>["error"],
-  R | Answering<Handlers[keyof Handlers]>["needs"]
+  Failure<C> | TaskBridge.ResultError | E | AnsweringAll<Handlers>["error"],
+  R | AnsweringAll<Handlers>["needs"]
 >
 
 /** As `TaskBridge`, with the same guarantees. What does not fit the contract is an `InputError` or a `DecodeError`. */
@@ -82,11 +87,11 @@ export interface TaskClient<C extends Contract.Contract> extends Pick<TaskBridge
     question: { readonly name: Name, readonly suspendId: string },
     answer: NoInfer<Contract.Answer<C, Name>>
   ) => Effect.Effect<Wire.ActionResponse, TaskBridgeError>
-  readonly result: <Handlers extends OnQuestion<C> = never, E1 = never, R1 = never, E2 = never, R2 = never>(
+  readonly result: <Handlers extends OnQuestion<C> = Unasked<C>, E1 = never, R1 = never, E2 = never, R2 = never>(
     taskId: string,
     options?: ResultOptions<C, Handlers, E1, R1, E2, R2>
   ) => Result<C, Handlers, E1 | E2, R1 | R2>
-  readonly run: <Handlers extends OnQuestion<C> = never, E1 = never, R1 = never, E2 = never, R2 = never>(
+  readonly run: <Handlers extends OnQuestion<C> = Unasked<C>, E1 = never, R1 = never, E2 = never, R2 = never>(
     input: Contract.Sent<C["input"]>,
     options?: StartOptions & ResultOptions<C, Handlers, E1, R1, E2, R2>
   ) => Result<C, Handlers, E1 | E2, R1 | R2>

@@ -28,7 +28,7 @@ export type { ResultError } from "./internal/result.js"
 /** A client for one server. */
 export interface TaskBridge {
   /** Starts a task. Retries carry the same id, so a lost answer never makes a second task. */
-  readonly start: (request: StartRequest) => Effect.Effect<StartResponse, TaskBridgeError>
+  readonly start: (request: StartRequest<object>) => Effect.Effect<StartResponse, TaskBridgeError>
 
   /**
    * The task's events, each once and in order, up to and including the terminal one. It resumes from the checkpoint,
@@ -59,7 +59,7 @@ export interface TaskBridge {
 
   /** `start`, then `result`. With a `clientRequestId` of your own, running it again attaches to the same task. */
   readonly run: <A = unknown, E1 = never, R1 = never, E2 = never, R2 = never>(
-    request: StartRequest,
+    request: StartRequest<object>,
     options?: ResultOptions<A, E1, R1, E2, R2>
   ) => Effect.Effect<A, ResultError | E1 | E2, R1 | R2>
 

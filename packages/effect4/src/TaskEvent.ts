@@ -8,7 +8,7 @@
 import * as Core from "@effect-taskbridge/core"
 import * as Option from "effect/Option"
 
-export { fromEnvelope, isTerminal, toEnvelope } from "@effect-taskbridge/core"
+export { fromEnvelope, isCustom, isTerminal, toEnvelope } from "@effect-taskbridge/core"
 export type {
   AcceptedAction,
   Cancellation,
@@ -30,29 +30,29 @@ export type {
 } from "@effect-taskbridge/core"
 
 /** The payload of a `TaskProgress` that has a number for `progress`. */
-export const progress = (event: Core.TaskEvent): Option.Option<Core.Progress> =>
+export const progress = (event: Core.AnyEvent): Option.Option<Core.Progress> =>
   Option.fromUndefinedOr(Core.progressOf(event))
 
 /** The payload of a `TaskMessage` that has a text for `message`. */
-export const message = (event: Core.TaskEvent): Option.Option<Core.Message> =>
+export const message = (event: Core.AnyEvent): Option.Option<Core.Message> =>
   Option.fromUndefinedOr(Core.messageOf(event))
 
 /** The payload of a `TaskSuspended` that has a `suspendId`, and so can be answered. Other missing fields are empty. */
-export const suspension = (event: Core.TaskEvent): Option.Option<Core.Suspension> =>
+export const suspension = (event: Core.AnyEvent): Option.Option<Core.Suspension> =>
   Option.fromUndefinedOr(Core.suspensionOf(event))
 
 /** The payload of a `TaskActionAccepted` that has a `suspendId`. Other missing fields are empty. */
-export const acceptedAction = (event: Core.TaskEvent): Option.Option<Core.AcceptedAction> =>
+export const acceptedAction = (event: Core.AnyEvent): Option.Option<Core.AcceptedAction> =>
   Option.fromUndefinedOr(Core.acceptedActionOf(event))
 
 /** The `result` of any `TaskCompleted`. It is `Some(undefined)` where the server sent none. */
-export const result = (event: Core.TaskEvent): Option.Option<unknown> =>
+export const result = (event: Core.AnyEvent): Option.Option<unknown> =>
   event._tag === "TaskCompleted" ? Option.some(Core.resultOf(event)) : Option.none()
 
 /** The payload of any `TaskFailed`. A missing code reads as `UNKNOWN`. */
-export const failure = (event: Core.TaskEvent): Option.Option<Core.TaskFailure> =>
+export const failure = (event: Core.AnyEvent): Option.Option<Core.TaskFailure> =>
   Option.fromUndefinedOr(Core.failureOf(event))
 
 /** The payload of any `TaskCancelled`. */
-export const cancellation = (event: Core.TaskEvent): Option.Option<Core.Cancellation> =>
+export const cancellation = (event: Core.AnyEvent): Option.Option<Core.Cancellation> =>
   Option.fromUndefinedOr(Core.cancellationOf(event))

@@ -8,7 +8,7 @@
 import * as Core from "@effect-taskbridge/core"
 import * as Option from "effect/Option"
 
-export { fromEnvelope, isTerminal, toEnvelope } from "@effect-taskbridge/core"
+export { fromEnvelope, isCustom, isTerminal, toEnvelope } from "@effect-taskbridge/core"
 export type {
   AcceptedAction,
   Cancellation,
@@ -56,6 +56,3 @@ export const failure = (event: Core.AnyEvent): Option.Option<Core.TaskFailure> =
 /** The payload of any `TaskCancelled`. */
 export const cancellation = (event: Core.AnyEvent): Option.Option<Core.Cancellation> =>
   Option.fromNullable(Core.cancellationOf(event))
-
-/** Whether it is one of a contract's custom events, which `Match.tagsExhaustive` can then tell apart. */
-export const isCustom: <E extends Core.AnyEvent>(event: E) => event is Extract<E, Core.CustomEvent> = Core.isCustom

@@ -109,6 +109,62 @@ describe("replay", () => {
     expect(yield* run.result).toEqual([2, 4, 6, 8, 10, 12])
   })
 
+  test("does so on newer code that adds a step to those branches", function*() {
+    const version = (audits) =>
+      durable(function*(task) {
+        const branch = (n) =>
+          Effect.gen(function*() {
+            yield* task.step("load", Effect.void)
+            if (audits) yield* task.step("audit", Effect.sleep(100 - 10 * n))
+            return yield* task.step("invoice", Effect.succeed(audits ? "again" : n))
+          })
+        const invoices = yield* Effect.forEach(oneTo(3), branch, { concurrency: 3 })
+        yield* Effect.repeatN(task.suspend(question), 1)
+        return invoices
+      })
+    const run = yield* TestTask.start(version(false))
+    yield* run.parked
+    yield* run.deploy(version(true))
+    yield* Effect.all([run.answer("yes"), TestClock.adjust(100), run.answer("yes")])
+    expect(yield* run.result).toEqual([1, 2, 3])
+  })
+
+  test("keeps an answer that comes while newer code is on its way to another question", function*() {
+    const version = (...names) =>
+      durable(function*(task) {
+        const ask = (name) => Effect.map(task.suspend({ ...question, name }), ({ by }) => by)
+        const slow = task.step("slow", Effect.sleep(names.length > 1 ? 100 : 0))
+        const asking = Effect.zipRight(names.length > 1 ? slow : Effect.void, Effect.forEach(names, ask))
+        return (yield* Effect.all([asking, task.sleep("nap", 10)], { concurrency: 2 }))[0]
+      })
+    const run = yield* TestTask.start(version("manager"))
+    yield* run.parked
+    yield* run.deploy(version("legal", "manager"))
+    yield* TestClock.adjust(50)
+    yield* Effect.all([run.answer("yes", { by: "manager" }), TestClock.adjust(100), run.answer("yes", { by: "legal" })])
+    expect(yield* run.result).toEqual(["legal", "manager"])
+  })
+
+  test("lets a timeout around several steps fire again", function*() {
+    const run = yield* TestTask.start(durable(function*(task) {
+      const both = Effect.zipRight(task.step("quote", Effect.sleep(20_000)), task.step("book", Effect.sleep(15_000)))
+      const booked = yield* Effect.timeoutOption(both, 30_000)
+      return booked._tag === "Some" ? "booked" : (yield* task.suspend(question)).actionType
+    }))
+    yield* Effect.all([TestClock.adjust(30_000), run.answer("no"), TestClock.adjust(30_000)])
+    expect(yield* run.result).toBe("no")
+  })
+
+  test("ends overdue sleeps in the order of their deadlines", function*() {
+    const run = yield* TestTask.start(durable(function*(task) {
+      // The wake is slow, as after an outage.
+      if (task.attempt > 1) yield* Effect.sleep(5000)
+      return yield* Effect.race(Effect.as(task.sleep("a", 4000), "long"), Effect.as(task.sleep("b", 3000), "short"))
+    }))
+    yield* TestClock.adjust(8000)
+    expect(yield* run.result).toBe("short")
+  })
+
   test("lets the same branch win a race again, and does not run the loser", function*() {
     const calls = []
     const run = yield* TestTask.start(durable(function*(task) {
@@ -190,6 +246,18 @@ describe("values", () => {
     expect(seen).toEqual([...expected, ...expected])
   })
 
+  test("stores none of the machinery in a library's error, and can catch one of any size", function*() {
+    const request = new (class Request {
+      agent = { sockets: [{ header: "Bearer another-user" }] }
+    })()
+    const run = yield* TestTask.start(durable(function*(task) {
+      const fail = (more) => Effect.flip(task.step("get", Effect.fail(Object.assign(new Error("503"), more))))
+      const [small, large] = [yield* fail({ request, status: 503 }), yield* fail({ body: ["x".repeat(2 ** 21)], n: 1 })]
+      return [{ ...small }, { ...large }, large.message]
+    }))
+    expect(yield* run.result).toEqual([{ status: 503 }, { n: 1 }, "503"])
+  })
+
   test("passes a step's TaskFailure on to the client", function*() {
     const failure = { code: "NO_CREDIT", message: "Out of credit.", retryable: true }
     const run = yield* TestTask.start(durable(function*(task) {
@@ -220,6 +288,9 @@ describe("values", () => {
     ["a result over 1 MiB", "STEP_TOO_LARGE", (task) => task.step("a", Effect.succeed("é".repeat(2 ** 19)))],
     ["a step in a step", "INVALID_STEP", (task) => task.step("a", task.step("b", Effect.void))],
     ["a question in a step", "INVALID_STEP", (task) => task.step("a", task.suspend(question))],
+    ["a Promise for a step", "INVALID_STEP", (task) => task.step("a", async () => 1)],
+    ["a number for a schedule", "INVALID_STEP", (task) => task.step("a", Effect.void, { retry: 3 })],
+    ["a sleep with no time", "INVALID_STEP", (task) => task.sleep("1 hour")],
     ["an empty name", "INVALID_STEP", (task) => task.sleep("", 1)]
   ]) {
     test(`refuses ${what}, whatever the handler catches`, function*() {
@@ -264,6 +335,17 @@ describe("retries and limits", () => {
     expect(yield* run.result).toEqual(["label", "ship"])
     expect(calls).toEqual(["card", "invoice", "ship", "ship", "ship", "label"])
     expect(typesOf(yield* run.events)).toEqual(["STARTED", "COMPLETED"])
+  })
+
+  test("tries anew the step that a failure names as its cause, though another has run since", function*() {
+    const run = yield* TestTask.start(durable(function*(task) {
+      const charge = task.attempt === 1 ? Effect.fail({ why: "busy" }) : Effect.succeed("paid")
+      return yield* task.step("charge", charge).pipe(
+        Effect.tapError(() => task.step("alert", Effect.void)),
+        Effect.mapError((cause) => new Task.TaskFailure({ code: "BUSY", message: "Later.", retryable: true, cause }))
+      )
+    }, { retry: Schedule.once }))
+    expect(yield* run.result).toBe("paid")
   })
 
   test("starts a plain task anew until its schedule ends, and only for a retryable failure", function*() {

@@ -7,18 +7,28 @@ import { attempt, settle } from "./events.js"
 
 type Answers<C extends Contract, Name extends keyof C["questions"]> = C["questions"][Name]["answers"]
 
-/** A payload that may be empty may be left out. */
-type Payload<A> = object extends A ? { readonly payload?: A | undefined } : { readonly payload: A }
+/** An answer of one type. */
+export interface Reply<Type, Payload> {
+  readonly actionType: Type
+  /** It may be left out if it may be empty. */
+  readonly payload?: Payload | undefined
+  readonly metadata?: JsonObject | undefined
+  /** Actions with the same id count once. Default: a random one. */
+  readonly clientActionId?: string | undefined
+}
 
-/** One of the answers to a contract's question. */
-export type AnswerTo<C extends Contract, Name extends keyof C["questions"]> = {
-  readonly [Type in keyof Answers<C, Name> & string]: Payload<Sent<Answers<C, Name>[Type]>> & {
-    readonly actionType: Type
-    readonly metadata?: JsonObject | undefined
-    /** Actions with the same id count once. Default: a random one. */
-    readonly clientActionId?: string | undefined
-  }
-}[keyof Answers<C, Name> & string]
+/** An answer that has to have its payload. */
+export interface FullReply<Type, Payload> extends Reply<Type, Payload> {
+  readonly payload: Payload
+}
+
+/** One of the answers to a contract's question. The condition makes errors show them, and not the whole contract. */
+export type AnswerTo<C extends Contract, Name extends keyof C["questions"]> = C extends unknown ? {
+    readonly [Type in keyof Answers<C, Name> & string]: object extends Sent<Answers<C, Name>[Type]>
+      ? Reply<Type, Sent<Answers<C, Name>[Type]>>
+      : FullReply<Type, Sent<Answers<C, Name>[Type]>>
+  }[keyof Answers<C, Name> & string]
+  : never
 
 interface Answer {
   readonly actionType: string

@@ -6,11 +6,11 @@ import { tracedCall } from "./call.js"
 import type { Client } from "./client.js"
 import type { Action, StartRequest } from "./options.js"
 
-export const start = (client: Client, request: StartRequest): Effect.Effect<StartResponse, TaskBridgeError> =>
+export const start = (client: Client, request: StartRequest<object>): Effect.Effect<StartResponse, TaskBridgeError> =>
   tracedCall(client, "start", undefined, async (scope, { own }) => {
     const open = () =>
       Effect.forEach(request.attachments ?? [], ({ name, open }) => Effect.map(open, (content) => ({ name, content })))
-    return Engine.start(scope, request, await own.run(open))
+    return Engine.start(scope, request as StartRequest, await own.run(open))
   })
 
 export const submitAction = (

@@ -17,9 +17,9 @@ import { eventsDelivered } from "./reporter.js"
 import { connectionStates, type ConnectionStates } from "./subscriptions.js"
 
 /** An event stream, with a view of its connection. */
-export interface Observation {
+export interface Observation<Event = Core.TaskEvent> {
   /** The same stream as `observe` gives. Nothing connects until it is run. Run it once at a time. */
-  readonly events: Stream.Stream<Core.TaskEvent, TaskBridgeError>
+  readonly events: Stream.Stream<Event, TaskBridgeError>
   readonly state: ConnectionStates
   /** If a fallback transport is in use, drops it and tries the best one again. No event is lost or repeated. */
   readonly upgrade: Effect.Effect<void>

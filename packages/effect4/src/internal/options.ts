@@ -25,9 +25,9 @@ export interface Options extends Core.ClientOptions<Duration.Input> {
 export type ObserveOptions = Core.ObserveOptions<Duration.Input>
 
 /** A task to start. */
-export interface StartRequest {
+export interface StartRequest<Input extends object = Core.JsonObject> {
   readonly taskType: string
-  readonly input?: Core.JsonObject | undefined
+  readonly input?: Input | undefined
   readonly metadata?: Core.JsonObject | undefined
   readonly attachments?: ReadonlyArray<Attachment> | undefined
   /** Starts with the same id give the same task. Set it to be safe across restarts too. Default: a random one. */

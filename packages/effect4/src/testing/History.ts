@@ -4,6 +4,7 @@
  * @example
  * const events = History.make("task-1", [History.started, History.progress(50), History.completed({ rows: 3 })])
  */
+import { type Contract, type Drafts, draftsOf } from "@effect-taskbridge/core"
 import * as TaskEvent from "../TaskEvent.js"
 
 /** An event without its task and its place. */
@@ -62,3 +63,6 @@ export const failed = (code: string, text = "", retryable = false): Draft => ({
 
 /** The task was stopped. */
 export const cancelled = (reason = "cancelled"): Draft => ({ type: "TASK_CANCELLED", payload: { reason } })
+
+/** Writes a contract's custom events, questions, result and failures, typed and encoded. */
+export const typed: <C extends Contract>(contract: C) => Drafts<C> = draftsOf

@@ -43,6 +43,8 @@ export interface TestTask<R = never> {
     actionType: string,
     details?: { readonly payload?: JsonObject, readonly metadata?: JsonObject, readonly by?: string }
   ) => Effect.Effect<void, TaskFailure>
+  /** Waits until the task is parked or has ended. If a step does real I/O, wait for this before you move the clock. */
+  readonly parked: Effect.Effect<void>
   readonly cancel: Effect.Effect<void>
   /** Loses the task's worker, if it has one. Unlike a real crash, this lets the handler's finalizers run. */
   readonly crash: Effect.Effect<void>
@@ -138,6 +140,7 @@ export const start = <R>(
           const { status } = yield* orFail(commands.act({ owner: by }, taskId, action))
           if (status !== "ACCEPTED") yield* new TaskFailure({ code: status, message: "The answer came too late." })
         }),
+      parked: until((record) => hasEnded(record) || record.parked !== undefined),
       cancel: Effect.orDie(commands.cancel({ owner }, taskId, {})),
       crash: loseWorker(taskId),
       deploy: (next) =>

@@ -5,33 +5,43 @@
  * given again; if not, the work is done and its ending stored first. Either way the handler gets it in its turn.
  */
 import * as Cause from "effect/Cause"
+import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
 import type { Entry } from "../../EventLog.js"
 import type { DurableContext, Question, StepOptions } from "../../Task.js"
-import { after, sleepUntil } from "../deadlines.js"
+import { after, type Deadline, sleepUntil } from "../deadlines.js"
 import { toAction, type Voice } from "../run/context.js"
 import { makeQuestions, type Reply } from "../run/questions.js"
 import type { Run } from "../run/run.js"
+import { close } from "../suspensions.js"
 import { openSuspension } from "../transitions.js"
 import { loadEvents } from "./events.js"
 import { type Ended, fail, keyOf, type Kind, loadJournal, type Outcome } from "./journal.js"
 import { makeParking } from "./parking.js"
-import { type Parts, type Place, runStep, stepExit, type Work } from "./step.js"
+import { makeLocate, type Place } from "./places.js"
+import { type Parts, runStep, stepExit, type Work } from "./step.js"
 import { makeTurns } from "./turns.js"
 
 export interface DurableVoice extends Voice {
   /** The entries with which a task that has failed with this error tries again. */
-  readonly forget: (error: unknown) => ReadonlyArray<Entry>
+  readonly forget: (error: unknown) => Effect.Effect<ReadonlyArray<Entry>>
 }
 
 const longestName = 200
 
-/** After every ending comes the question that is still open, and then what is new. */
-const stillOpen = Number.MAX_SAFE_INTEGER - 1
-const fresh = Number.MAX_SAFE_INTEGER
+/** To guess would be worse: a failure that the handler has dealt with, by other steps, must not be tried anew. */
+const futileRetry = "This retry tries no failed step anew. Give the TaskFailure that step's error as its cause."
 
-/** How much longer than the first time a replay holds back what the handler gave up, for a timeout to fire again. */
+/** In the turns, every ending comes first, then the waits that have begun, by their deadlines, and then what is new. */
+const orderOfWait = (until: Deadline): number => 1e15 + (until ?? 1e16)
+
+/**
+ * A replay holds back what the handler gave up, so that a timeout around it fires again. That timeout began no earlier
+ * than its run did, so it has fired once the same time and this margin have passed.
+ */
 const margin = 1000
 
 type Once = (
@@ -43,42 +53,38 @@ type Once = (
 
 const makeOnce = ({ events, journal, parking, run }: Parts): Effect.Effect<Once> =>
   Effect.map(makeTurns, (turn): Once => {
-    const occurrences = new Map<string, number>()
-    const asked = openSuspension(run.claimed)?.name
-
-    const locate = (kind: Kind, name: string): Place => {
-      const occurrence = (occurrences.get(kind + name) ?? 0) + 1
-      occurrences.set(kind + name, occurrence)
-      return { name: `${name}#${occurrence}`, key: keyOf(kind, `${name}#${occurrence}`) }
-    }
+    const locate = makeLocate(journal)
+    const asked = openSuspension(run.claimed)
+    const began = run.now()
 
     const reach = (kind: Kind, place: Place, work: (place: Place) => Effect.Effect<Ended>) =>
       Effect.gen(function*() {
-        const { key, name } = place
+        const { branch, key, name } = place
         const { givenUp } = journal.get(key)
         if (givenUp !== undefined) {
           yield* Effect.interruptible(Effect.sleep(givenUp.after + margin))
-          journal.set(key, { ...journal.get(key), givenUp: undefined })
+          journal.set(key, { givenUp: undefined })
         }
         let { ended } = journal.get(key)
         if (ended === undefined) {
-          yield* turn(kind === "question" && name === asked ? stillOpen : fresh)
+          const until = kind === "question" && name === asked?.name ? asked.expiresAt : journal.get(key).until
+          yield* turn(until === undefined ? Infinity : orderOfWait(until))
           if (run.leaving) return yield* Effect.interrupt
-          yield* journal.admit(key)
+          yield* journal.admit(key, branch)
           ended = yield* work(place)
         }
         yield* turn(ended.order)
         return [place, ended] as const
       })
 
-    const giveUp = ({ key }: Place, since: number): void => {
-      const note = journal.get(key)
-      if (run.leaving || note.givenUp !== undefined) return
-      journal.set(key, { ...note, givenUp: { order: journal.nextOrder(), after: Math.max(0, run.now() - since) } })
+    const giveUp = ({ key }: Place): void => {
+      if (run.leaving || journal.get(key).givenUp !== undefined) return
+      journal.set(key, { givenUp: { order: journal.nextOrder(), after: Math.max(0, run.now() - began) } })
     }
 
     return (kind, name, work, onGivenUp = () => Effect.void) =>
-      Effect.flatMap(events.currentStep, (step) => {
+      Effect.withFiberRuntime((fiber) => {
+        const step = fiber.getFiberRef(events.currentStep)
         if (run.leaving) return Effect.interrupt
         if (typeof name !== "string" || name === "" || name.length > longestName) {
           return fail(run, "INVALID_STEP", `A ${kind} needs a name of 1 to ${longestName} characters.`)
@@ -87,10 +93,10 @@ const makeOnce = ({ events, journal, parking, run }: Parts): Effect.Effect<Once>
           const [inner, outer] = [name, step].map((text) => JSON.stringify(text))
           return fail(run, "INVALID_STEP", `The ${kind} ${inner} is inside the step ${outer}. Move it out.`)
         }
-        const [place, since] = [locate(kind, name), run.now()]
+        const place = locate(kind, name, fiber)
         return parking.working(Effect.onInterrupt(reach(kind, place, work), () =>
           Effect.suspend(() => {
-            giveUp(place, since)
+            giveUp(place)
             return onGivenUp(place)
           })))
       })
@@ -119,10 +125,18 @@ export const durableVoice = (run: Run): Effect.Effect<DurableVoice> =>
 
     const sleep: DurableContext["sleep"] = (name, duration) =>
       Effect.asVoid(once("sleep", name, ({ key }) => {
+        if (Option.isNone(Duration.decodeUnknown(duration))) {
+          return fail(run, "INVALID_STEP", `The sleep ${JSON.stringify(name)} needs a time after its name.`)
+        }
         if (journal.get(key).until === undefined) journal.set(key, { until: after(run.now(), duration) })
         const { until = null } = journal.get(key)
         return Effect.zipRight(parking.waiting({ until }, sleepUntil(until)), journal.end(key, { type: "value" }))
       }))
+
+    /** Closes the question of an earlier run, before which newer code asks another. It may just have been answered. */
+    const makeWay = (suspendId: string, name: string) =>
+      Effect.flatMap(run.update(close(run.writer, suspendId, "withdrawn")), (action) =>
+        action ? journal.end(keyOf("question", name), { type: "value", data: { suspendId, action } }) : Effect.void)
 
     // The next question would replace this one's answer in the record, so it waits until the journal has that.
     const askOnce = (question: Question<string>, { key, name }: Place): Effect.Effect<Ended> =>
@@ -130,7 +144,10 @@ export const durableVoice = (run: Run): Effect.Effect<DurableVoice> =>
         const stopWaiting = parking.wait({ until: null })
         return Effect.ensuring(oneQuestion(Effect.gen(function*() {
           stopWaiting()
+          const { ended } = journal.get(key)
+          if (ended !== undefined) return ended
           const asked = open?.name === name ? open : undefined
+          if (open?.name !== undefined && asked === undefined) yield* makeWay(open.suspendId, open.name)
           open = undefined
           const reply = yield* ask(question, {
             name,
@@ -156,5 +173,11 @@ export const durableVoice = (run: Run): Effect.Effect<DurableVoice> =>
       })
 
     const members = { step, sleep, suspend: suspend as DurableContext["suspend"] }
-    return { emit: events.emit, members, forget: (error) => journal.forget(origins.get(Cause.originalError(error))) }
+    const originOf = (error: unknown, depth = 0): string | undefined =>
+      origins.get(Cause.originalError(error)) ??
+        (depth < 8 && Predicate.hasProperty(error, "cause") ? originOf(error.cause, depth + 1) : undefined)
+    const forget: DurableVoice["forget"] = (error) =>
+      Effect.tap(Effect.sync(() => journal.forget(originOf(error))), (entries) =>
+        entries.length === 0 && origins.size > 0 ? Effect.logWarning(futileRetry) : Effect.void)
+    return { emit: events.emit, members, forget }
   })

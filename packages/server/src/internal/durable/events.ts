@@ -16,8 +16,8 @@ export interface Events {
   readonly emit: (type: string, payload: object) => Effect.Effect<void>
   /** Runs one try of a step. */
   readonly within: <A, E, R>(step: string, work: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>
-  /** The step that the calling fiber is in. */
-  readonly currentStep: Effect.Effect<string | undefined>
+  /** The step that a fiber is in. */
+  readonly currentStep: FiberRef.FiberRef<string | undefined>
 }
 
 const retracted = "TASK_RETRACTED"
@@ -54,7 +54,7 @@ export const loadEvents = (run: Run): Effect.Effect<Events> =>
     }
 
     return {
-      currentStep: FiberRef.get(current),
+      currentStep: current,
       emit: (type, payload) =>
         FiberRef.getWith(current, (step) => {
           // A finalizer also runs when the task parks, which observers are not to see.

@@ -24,16 +24,18 @@ export interface Note {
   /** The end of a sleep, or the time of a step's next try. */
   readonly until?: Deadline | undefined
   readonly retries?: Retries | undefined
-  /** The handler stopped waiting for it after so many milliseconds, as for the loser of a race. */
+  /** See `places.ts`. */
+  readonly branch?: string | undefined
+  /** The handler stopped waiting for it, as for the loser of a race, so many milliseconds into that run. */
   readonly givenUp?: { readonly order: number, readonly after: number } | undefined
 }
 
 export interface Journal {
   readonly get: (key: string) => Note
   /** Makes room for a key, or stops the run because the journal is full. */
-  readonly admit: (key: string) => Effect.Effect<void>
-  /** Changes a note at once, and stores it soon. */
-  readonly set: (key: string, note: Note) => void
+  readonly admit: (key: string, branch: string) => Effect.Effect<void>
+  /** Changes some of a note at once, and stores it soon. */
+  readonly set: (key: string, change: Note) => void
   /** Ends a step, sleep or question, and waits until that is stored. */
   readonly end: (key: string, outcome: Outcome) => Effect.Effect<Ended>
   readonly nextOrder: () => number
@@ -68,15 +70,15 @@ export const loadJournal = (run: Run): Effect.Effect<Journal> =>
       notes.set(key, { note, size })
     }
     const get = (key: string): Note => notes.get(key)?.note ?? {}
-    const set = (key: string, note: Note): void => {
-      const text = JSON.stringify(note)
+    const set = (key: string, change: Note): void => {
+      const text = JSON.stringify({ ...get(key), ...change })
       // Parsed again, so that a handler which changes a value that it was given cannot change the note.
       keep(key, JSON.parse(text) as Note, text)
       outbox.note([key, text])
     }
     const endNow = (key: string, outcome: Outcome): Ended => {
       const ended = { ...outcome, order: ++order, at: run.now() }
-      set(key, { ...get(key), until: undefined, ended })
+      set(key, { until: undefined, ended })
       return ended
     }
     const full = (what: string) => fail(run, "JOURNAL_FULL", `The task has more than ${what}. Split it into several.`)
@@ -94,11 +96,11 @@ export const loadJournal = (run: Run): Effect.Effect<Journal> =>
       get,
       set,
       nextOrder: () => ++order,
-      admit: (key) =>
+      admit: (key, branch) =>
         Effect.suspend(() => {
           if (notes.has(key)) return Effect.void
           if (notes.size >= limits.journalEntries) return full(`${limits.journalEntries} steps, sleeps and questions`)
-          notes.set(key, { note: {}, size: 0 })
+          notes.set(key, { note: branch === key ? {} : { branch }, size: 0 })
           return Effect.void
         }),
       end: (key, outcome) =>
@@ -117,9 +119,9 @@ export const loadJournal = (run: Run): Effect.Effect<Journal> =>
         }
         const since = Math.min(lastSuccess, blamed === undefined ? Infinity : get(blamed).ended?.order ?? Infinity)
         return [...notes].flatMap(([key, { note }]): ReadonlyArray<Entry> => {
-          const { ended, givenUp } = note
+          const { branch, ended, givenUp } = note
           const failed = ended !== undefined && ended.type !== "value"
-          if (key === blamed || (failed && ended.order > lastSuccess)) return [[key, "{}"]]
+          if (key === blamed || (failed && ended.order > lastSuccess)) return [[key, JSON.stringify({ branch })]]
           return (givenUp?.order ?? 0) > since ? [[key, JSON.stringify({ ...note, givenUp: undefined })]] : []
         })
       }

@@ -3,6 +3,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
+import * as Schedule from "effect/Schedule"
 import { createHash } from "node:crypto"
 import type { Step, StepOptions } from "../../Task.js"
 import { makeBackoff, sleepUntil } from "../deadlines.js"
@@ -10,6 +11,7 @@ import type { Run } from "../run/run.js"
 import type { Events } from "./events.js"
 import { fail, type Journal, type Outcome } from "./journal.js"
 import type { Parking } from "./parking.js"
+import type { Place } from "./places.js"
 import { type Codec, errorCodec, resultCodec } from "./values.js"
 
 export interface Parts {
@@ -17,13 +19,6 @@ export interface Parts {
   readonly journal: Journal
   readonly events: Events
   readonly parking: Parking
-}
-
-/** One occurrence of a step, sleep or question. */
-export interface Place {
-  /** With its occurrence, as in `draft#1`. */
-  readonly name: string
-  readonly key: string
 }
 
 export type Work = Effect.Effect<unknown, unknown> | ((step: Step) => Effect.Effect<unknown, unknown>)
@@ -45,15 +40,21 @@ const tryUntilDone = (
   { retry }: Options
 ): Effect.Effect<Exit.Exit<unknown, unknown>> =>
   Effect.gen(function*() {
+    // These checks are for handlers in JavaScript, which no compiler tells.
+    const invalid = (need: string) => fail(run, "INVALID_STEP", `The step ${JSON.stringify(place.name)} needs ${need}.`)
+    if (retry !== undefined && !Schedule.isSchedule(retry)) return yield* invalid("a Schedule as its retry")
     const backoff = retry && makeBackoff(retry, journal.get(place.key).retries)
     while (true) {
       const { retries, until } = journal.get(place.key)
       if (until !== undefined) yield* parking.waiting({ until }, sleepUntil(until))
       yield* parking.unlessHandingOver
       const attempt = (retries?.count ?? 0) + 1
-      const once = Effect.isEffect(work)
-        ? work
-        : Effect.suspend(() => work({ attempt, idempotencyKey: idempotencyKey(run.taskId, place) }))
+      const once = Effect.suspend(() => {
+        const made = Effect.isEffect(work) || typeof work !== "function"
+          ? work
+          : work({ attempt, idempotencyKey: idempotencyKey(run.taskId, place) })
+        return Effect.isEffect(made) ? made : invalid("an Effect. Wrap a Promise in Effect.tryPromise")
+      })
       const exit = yield* Effect.exit(events.within(place.name, once))
       const error = Exit.isFailure(exit) ? Cause.failureOption(exit.cause) : Option.none()
       const next = backoff && Option.isSome(error) ? yield* backoff(error.value) : undefined

@@ -2,6 +2,7 @@
 import { Decoder } from "@effect-taskbridge/protocol"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
+import * as Equal from "effect/Equal"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import { SuspensionExpired, TaskFailure } from "../../Task.js"
@@ -26,22 +27,31 @@ export const resultCodec = (schema: Decoder.Decoder<unknown> | undefined): Codec
 
 /** Marks the fields of an `Error`, which JSON alone would make an empty object. */
 const errorKey = "~error"
-const deepest = 64
+
+/** An error above this size keeps only its own short fields, so that it can still be caught. */
+const largestError = 256 * 1024
+
+/** Any other instance is machinery. A socket in an HTTP client's error, for one, leads to other requests' headers. */
+const isData = (value: object): boolean =>
+  Equal.isEqual(value) || [Object.prototype, null].includes(Object.getPrototypeOf(value))
 
 /** Never throws on what libraries put in their errors: cycles are left out, and a BigInt becomes its digits. */
-const flatten = (value: unknown, parents: ReadonlyArray<unknown>): unknown => {
+const flatten = (value: unknown, parents: ReadonlyArray<unknown>, brief: boolean): unknown => {
   if (typeof value === "bigint") return String(value)
+  if (typeof value === "string") return brief ? value.slice(0, 4096) : value
   if (typeof value !== "object" || value === null) return value
-  if (parents.includes(value) || parents.length >= deepest) return undefined
-  const inner = (field: unknown): unknown => flatten(field, [...parents, value])
+  if (parents.includes(value) || parents.length >= (brief ? 1 : 64)) return undefined
+  const inner = (field: unknown): unknown => flatten(field, [...parents, value], brief)
   const fields = (object: object) => Object.fromEntries(Object.entries(object).map(([key, each]) => [key, inner(each)]))
   if (value instanceof Error) {
-    const { cause, message, name, stack } = value
-    const _tag = Predicate.hasProperty(value, "_tag") ? value._tag : undefined
-    return { [errorKey]: fields({ ...value, _tag, name, message, stack, cause }) }
+    const { _tag, cause, code, errors, message, name, stack } = value as Error & Record<string, unknown>
+    return { [errorKey]: fields({ ...value, _tag, name, message, stack, cause, code, errors }) }
   }
-  if (Predicate.hasProperty(value, "toJSON") && typeof value.toJSON === "function") return inner(value.toJSON())
-  return Array.isArray(value) ? value.map(inner) : fields(value)
+  if (Array.isArray(value)) return value.map(inner)
+  if (value instanceof Date || value instanceof URL) return value.toJSON()
+  if (parents.length > 0 && !isData(value)) return undefined
+  const { toJSON } = value as { readonly toJSON?: unknown }
+  return typeof toJSON === "function" ? inner(toJSON.call(value)) : fields(value)
 }
 
 /** Has the tag, message and fields of an error whose class is not known. */
@@ -67,6 +77,11 @@ const revive = (data: unknown): unknown => {
 
 /** For failures that have no schema, and for defects. */
 export const errorCodec: Codec = {
-  encode: (error) => Effect.flatMap(Effect.try(() => flatten(error, [])), stringify),
+  encode: (error) =>
+    Effect.try(() => {
+      const whole = JSON.stringify(flatten(error, [], false)) as string | undefined
+      const isLarge = error instanceof Error && (whole ?? "").length > largestError
+      return isLarge ? JSON.stringify(flatten(error, [], true)) : whole
+    }),
   decode: (data) => Effect.sync(() => revive(data))
 }

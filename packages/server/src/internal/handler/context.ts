@@ -75,7 +75,9 @@ export interface Context {
 
 /** What a value becomes on its way through JSON: a `Date`, for one, is a string. */
 export type Json<A> = A extends { readonly toJSON: () => infer Plain } ? Plain
-  : A extends ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | ((...args: never) => unknown) ? unknown
+  : A extends ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | ArrayBufferView ? unknown
+  : A extends (...args: never) => unknown ? undefined
+  : A extends bigint ? "A bigint needs the step's schema option"
   : A extends string | number | boolean ? A
   : A extends object ? { [Key in keyof A]: Json<A[Key]> }
   : A

@@ -56,13 +56,13 @@ const supervise = (run: Run, type: Task): Effect.Effect<transitions.Transition<v
     if (Exit.isExit(outcome)) {
       return Exit.isSuccess(outcome)
         ? transitions.finish(writer, { status: "COMPLETED", payload: outcome.value })
-        : yield* afterFailure(run, type, outcome.cause, (error) => durable?.forget(error) ?? [])
+        : yield* afterFailure(run, type, outcome.cause, (error) => durable?.forget(error))
     }
     if (outcome._tag === "TakenAway") return undefined
     // Finalizers come first, so that they do not overlap with the task's next run.
     yield* waitAtMost(patience)(Fiber.interrupt(fiber))
     if (outcome._tag === "Commit") return outcome.transition
-    return yield* afterFailure(run, type, Cause.fail(outcome.error), () => [])
+    return yield* afterFailure(run, type, Cause.fail(outcome.error), () => undefined)
   })
 
 export const execute = (
