@@ -16,7 +16,7 @@ const setUp = ({ authenticator, client, layers = [], server } = {}) =>
     const proxy = yield* FaultProxy.make({ target: yield* serve(server, authenticator) })
     const notices = []
     const listener = Layer.succeed(Diagnostics.Diagnostics, { report: (notice) => notices.push(notice) })
-    const options = { baseUrl: proxy.url, transports, firstFrameTimeout: 30_000, hedgeAfter: Infinity, ...client }
+    const options = { baseUrl: proxy.url, transports, firstFrameTimeout: 30_000, ...client }
     const bridge = yield* connect(options, quickRetries, listener, ...layers)
     const connected = () => notices.filter(({ _tag }) => _tag === "Connected")
     const sockets = Effect.map(proxy.stats, ({ mux }) => mux)

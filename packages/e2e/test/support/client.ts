@@ -13,7 +13,10 @@ export const transports = ["ws", "sse", "poll"] as const
 /** An `Auth` Layer with one bearer token. */
 export const bearer = (token: string) => Auth.layerStatic(Redacted.make(token))
 
-/** Runs a program on a Node client with short retry delays. The program sees the notices so far. */
+/**
+ * Runs a program on a Node client with short retry delays. The program sees the notices so far. It does not poll beside
+ * a slow connection unless it asks, so that a busy machine cannot change which transports it uses.
+ */
 export const withClient = <A, E>(
   { auth = bearer("owner"), ...options }: TaskBridge.Options & { readonly auth?: Layer.Layer<Auth.Auth> },
   program: (bridge: TaskBridge.TaskBridge, notices: ReadonlyArray<Diagnostics.Notice>) => Effect.Effect<A, E>
@@ -25,7 +28,7 @@ export const withClient = <A, E>(
     RetryPolicy.layer({ schedule: RetryPolicy.exponential({ base: "100 millis", cap: "1 second" }) })
   )
   return Effect.flatMap(TaskBridge.TaskBridge, (bridge) => program(bridge, notices)).pipe(
-    Effect.provide(Layer.provide(NodeTaskBridge.layer(options), services)),
+    Effect.provide(Layer.provide(NodeTaskBridge.layer({ hedgeAfter: Infinity, ...options }), services)),
     Effect.runPromise
   )
 }

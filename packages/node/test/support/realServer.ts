@@ -55,9 +55,11 @@ export const serve = (options = {}, authenticator = Authenticator.layerAnonymous
     Effect.map(({ url }) => url)
   )
 
-/** Gives a client that lives as long as the scope. */
+/** Gives a client that lives as long as the scope. A busy machine does not make it poll beside its connections. */
 export const connect = (options, ...layers) =>
-  Layer.build(Layer.provide(NodeTaskBridge.layer(options), Layer.mergeAll(Layer.empty, ...layers))).pipe(
+  NodeTaskBridge.layer({ hedgeAfter: Infinity, ...options }).pipe(
+    Layer.provide(Layer.mergeAll(Layer.empty, ...layers)),
+    Layer.build,
     Effect.map(Context.get(TaskBridge.TaskBridge))
   )
 
