@@ -1,4 +1,6 @@
 import * as Core from "@effect-taskbridge/core"
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Redacted from "effect/Redacted"
@@ -21,13 +23,14 @@ export interface Call {
 
 /** Begins a call in the current context. */
 export const beginCall = (client: Client, task?: { readonly taskId: string }): Effect.Effect<Call, InputError> =>
-  Effect.gen(function*() {
-    const taskId = task && (yield* checked(() => Core.checkTaskId(task.taskId)))
-    const runtime = yield* Effect.runtime<never>()
-    const services = resolveServices(client, runtime.context)
-    const clock = coreClock(yield* Effect.clock)
-    return { client, services, clock, taskId, report: makeReporter(client, services, runtime, taskId) }
-  })
+  Effect.withFiberRuntime((fiber) =>
+    checked(() => {
+      const taskId = task && Core.checkTaskId(task.taskId)
+      const services = resolveServices(client, fiber.currentContext)
+      const clock = coreClock(Context.get(fiber.currentDefaultServices, Clock.Clock))
+      return { client, services, clock, taskId, report: makeReporter(client, services, fiber, taskId) }
+    })
+  )
 
 /** Whose entries in the store this call sees. */
 export const ownerOf = ({ client: { core, options }, services: { caller } }: Call): Core.Owner => ({

@@ -57,7 +57,7 @@ const execute = <Body, A>(client: Client, command: Command<Body, A>): Effect.Eff
       }
       const answer = yield* run(
         () => Core.executeCommand<A>(client.core, forCore),
-        { ...handlers, ...backoffHandlers(call), ...authHandlers(call) }
+        { ...handlers, ...backoffHandlers(call, { current: undefined }), ...authHandlers(call) }
       )
       yield* command.afterwards?.(call, answer) ?? Effect.void
       return answer

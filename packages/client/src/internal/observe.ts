@@ -9,14 +9,13 @@ import type * as Stream from "effect/Stream"
 import type * as Subscribable from "effect/Subscribable"
 import type { ConnectionState } from "../ConnectionState.js"
 import type { TaskBridgeError } from "../TaskBridgeError.js"
-import { attemptsOf } from "./attempt.js"
+import type { Observing } from "./attempt.js"
 import { beginCall, type Call, coreCall, ownerOf } from "./call.js"
 import { type Client, warnOf } from "./client.js"
 import { checked, toFailure } from "./errors.js"
 import type { ObserveOptions } from "./options.js"
 import { run } from "./procedures.js"
-import { withRecovery } from "./recovery.js"
-import { authHandlers, backoffHandlers } from "./retries.js"
+import { Recovery } from "./recovery.js"
 import { endSpan, openSpan } from "./span.js"
 import { placeIn } from "./store.js"
 import { scopedStream } from "./streams.js"
@@ -55,34 +54,28 @@ const plan = (call: Call, taskId: string, options: ObserveOptions) =>
 
 type Plan = Effect.Effect.Success<ReturnType<typeof plan>>
 
+/** The scope's exit can be the consumer's own failure, so the cause is taken from what the recovery saw. */
+const close = ({ call, observation, span }: Observing, { outcome }: Recovery, exit: Exit.Exit<unknown, unknown>) => {
+  const failed = typeof outcome === "object"
+  return Effect.zipRight(
+    endSpan(span, failed ? Exit.fail(outcome) : Exit.asVoid(exit)),
+    warnOf(run(() => observation.close(failed ? toFailure(outcome) : outcome ?? "Stopped"), call.client.storeHandlers))
+  )
+}
+
 /** Gives the events. Closing the scope writes the last checkpoint. */
 const open = ({ call, forCore, ...planned }: Plan, scope: Scope.Scope, holder: Holder | undefined) =>
-  Effect.gen(function*() {
-    const { client: { core, storeHandlers }, services: { gate } } = call
-    const span = yield* openSpan("TaskBridge.observe", { "taskbridge.task_id": forCore.address.taskId })
-    const observation = new Core.Observation(core, forCore, { ...planned, onState: holder?.onState })
-    const unsubscribe = gate?.subscribe?.((signal) => signal === "Disconnect" && observation.pause())
+  Effect.flatMap(openSpan("TaskBridge.observe", { "taskbridge.task_id": forCore.address.taskId }), (span) => {
+    const observation = new Core.Observation(call.client.core, forCore, { ...planned, onState: holder?.onState })
+    const observing: Observing = { call, observation, span, openers: {} }
+    const recovery = new Recovery(observing)
+    const unsubscribe = call.services.gate?.subscribe?.((signal) => signal === "Disconnect" && observation.pause())
     if (holder !== undefined) holder.running = observation
-
-    // The scope's exit can be the consumer's own failure, so the cause is taken from what the recovery saw.
-    let cause: "Finished" | "Stopped" | TaskBridgeError = "Stopped"
-    yield* Scope.addFinalizerExit(scope, (exit) => {
+    const finalizer = (exit: Exit.Exit<unknown, unknown>) => {
       unsubscribe?.()
-      return Effect.zipRight(
-        endSpan(span, typeof cause === "string" ? Exit.asVoid(exit) : Exit.fail(cause)),
-        warnOf(run(() => observation.close(typeof cause === "string" ? cause : toFailure(cause)), storeHandlers))
-      )
-    })
-
-    const backoff = backoffHandlers(call)
-    const handlers = () => ({ ...storeHandlers, ...backoff, ...authHandlers(call) })
-    return withRecovery({
-      nextRound: () => observation.nextRound(),
-      prepare: (transport) => run(() => observation.prepare(transport), handlers()),
-      eventsOf: attemptsOf(call, observation, span),
-      recover: (attempt) => Effect.suspend(() => run(() => observation.recover(attempt), handlers())),
-      onOutcome: (outcome) => void (cause = outcome)
-    })
+      return close(observing, recovery, exit)
+    }
+    return Effect.map(Scope.addFinalizerExit(scope, finalizer), () => recovery.rounds())
   })
 
 const neverOpened = (cause: Cause.Cause<TaskBridgeError>): Core.ConnectionState => ({

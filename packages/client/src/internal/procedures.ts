@@ -92,17 +92,20 @@ export const onStore = <A>(
 
 /**
  * Runs a procedure as a Stream of what it delivers. A `deliver` step is answered only when the consumer asks for more,
- * which is the moment at which it has finished.
+ * which is the moment at which it has finished. If the procedure fails, the stream ends after `onError`.
  */
 export const runAsStream = <H extends object, A>(
   procedure: Procedure<StepOf<NoInfer<H>> | { readonly name: "deliver", readonly args: [ReadonlyArray<A>] }>,
   handlers: H,
-  onDeliver: (values: ReadonlyArray<A>) => void
-): Stream.Stream<A, TaskBridgeError> => {
+  onDeliver: (values: ReadonlyArray<A>) => void,
+  onError: (error: TaskBridgeError) => void
+): Stream.Stream<A> => {
   const carryOn = () => proceed(Either.void)
-  const proceed = (outcome: Outcome): Channel.Channel<Chunk.Chunk<A>, unknown, TaskBridgeError> => {
+  const proceed = (outcome: Outcome): Channel.Channel<Chunk.Chunk<A>> => {
     const next = resume(procedure, outcome)
-    if (!("args" in next)) return Channel.fromEffect(Effect.asVoid(next))
+    if (!("args" in next)) {
+      return Channel.fromEffect(Effect.match(next, { onSuccess: () => {}, onFailure: onError }))
+    }
     // This step and the next come once for each event of a slow task, so they take no detour.
     if (next.name === "wait") return Channel.flatMap(Channel.fromEffect(awaitSignal(next.args[0] as Signal)), carryOn)
     if (next.name !== "deliver") {

@@ -2,8 +2,8 @@
 import type * as Core from "@effect-taskbridge/core"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import type * as Fiber from "effect/Fiber"
 import * as FiberRef from "effect/FiberRef"
-import * as FiberRefs from "effect/FiberRefs"
 import * as LogLevel from "effect/LogLevel"
 import * as Metric from "effect/Metric"
 import * as MetricLabel from "effect/MetricLabel"
@@ -27,24 +27,28 @@ const counters: Partial<Record<Notice["_tag"], Metric.Metric.Counter<number>>> =
   MalformedFrame: counter("malformed_frames", "Frames that were no event of the task")
 }
 
-const count = ({ fiberRefs }: Runtime.Runtime<never>, notice: Notice): void =>
+/** The fiber that made the call. Its loggers and metric labels apply, whichever callback reports. */
+type Origin = Fiber.RuntimeFiber<unknown, unknown>
+
+const count = (origin: Origin, notice: Notice): void =>
   counters[notice._tag]?.unsafeUpdate("count" in notice ? notice.count : 1, [
-    ...FiberRefs.getOrDefault(fiberRefs, FiberRef.currentMetricLabels),
+    ...origin.getFiberRef(FiberRef.currentMetricLabels),
     ..."transport" in notice ? [MetricLabel.make("transport", notice.transport)] : []
   ])
 
 /** Annotating a log costs more than all else in a report, so it is done only for a line that will be written. */
-const log = (runtime: Runtime.Runtime<never>, { _tag, ...fields }: Notice): void => {
+const log = (origin: Origin, { _tag, ...fields }: Notice): void => {
   const level = _tag === "CheckpointDamaged" ? LogLevel.Warning : LogLevel.Debug
-  if (LogLevel.lessThan(level, FiberRefs.getOrDefault(runtime.fiberRefs, FiberRef.currentMinimumLogLevel))) return
+  if (LogLevel.lessThan(level, origin.getFiberRef(FiberRef.currentMinimumLogLevel))) return
   const annotations = "error" in fields ? { ...fields, error: fields.error.message } : fields
+  const runtime = Runtime.make({ ...Runtime.defaultRuntime, fiberRefs: origin.getFiberRefs() })
   Runtime.runFork(runtime)(Effect.annotateLogs(Effect.logWithLevel(level, `TaskBridge: ${_tag}`), annotations))
 }
 
 export const makeReporter = (
   client: Client,
   { caller, diagnostics }: Services,
-  runtime: Runtime.Runtime<never>,
+  origin: Origin,
   taskId: string | undefined
 ): Core.Call["report"] =>
 (reported) => {
@@ -64,6 +68,6 @@ export const makeReporter = (
   }
   if (notice._tag === "RawFrame") return
   for (const listener of client.listeners) listener(notice)
-  count(runtime, notice)
-  log(runtime, notice)
+  count(origin, notice)
+  log(origin, notice)
 }

@@ -11,16 +11,21 @@ import type { Call } from "./call.js"
 import { toError } from "./errors.js"
 import type { Handlers } from "./procedures.js"
 
-export const backoffHandlers = ({ clock, services: { gate, policy } }: Call): Handlers<Core.BackoffSteps> => {
-  let scheduleState: unknown
+/** Where one call stands in its `Schedule`. */
+export interface ScheduleState {
+  current: unknown
+}
+
+export const backoffHandlers = (call: Call, scheduleState: ScheduleState): Handlers<Core.BackoffSteps> => {
+  const { clock, services: { gate, policy } } = call
   return {
     // The schedule is stepped by hand, because `Stream.retry` would start it anew on any chunk, even a heartbeat.
     nextDelay: (failure, retries) => {
       const { schedule } = policy
       const now = clock.now()
-      const step = schedule.step(now, toError(failure), retries === 0 ? schedule.initial : scheduleState)
+      const step = schedule.step(now, toError(failure), retries === 0 ? schedule.initial : scheduleState.current)
       return Effect.map(step, ([state, , decision]) => {
-        scheduleState = state
+        scheduleState.current = state
         return decision._tag === "Done" ? undefined : Math.max(0, ScheduleIntervals.start(decision.intervals) - now)
       })
     },

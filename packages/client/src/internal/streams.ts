@@ -1,4 +1,4 @@
-// Leaner forms of three Stream functions. An observation passes every chunk through them, and may loop for ever.
+// Leaner forms of four Stream functions. An observation passes every chunk through them, and may loop for ever.
 import * as Channel from "effect/Channel"
 import type * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
@@ -11,6 +11,13 @@ export const andThen = <X, E, A, E2, R>(
   next: (value: X) => Stream.Stream<A, E2, R>
 ): Stream.Stream<A, E | E2, R> =>
   Stream.fromChannel(Channel.flatMap(Channel.fromEffect(effect), (value) => Stream.toChannel(next(value))))
+
+/** `Stream.concat` that makes the second stream only when it is due, so an idle observation does not hold it. */
+export const concatLater = <A, E, E2>(
+  first: Stream.Stream<A, E>,
+  second: () => Stream.Stream<A, E2>
+): Stream.Stream<A, E | E2> =>
+  Stream.fromChannel(Channel.flatMap(Stream.toChannel(first), () => Stream.toChannel(second())))
 
 /** `Stream.unwrapScopedWith`, likewise. The scope closes as soon as the stream ends. */
 export const scopedStream = <A, E, E2>(

@@ -124,6 +124,23 @@ describe("checkpoints", () => {
     })
   })
 
+  it("a write that fails once within the task's last batch loses none of that batch", () => {
+    let saves = 0
+    const flaky = Layer.effect(
+      CheckpointStore.CheckpointStore,
+      Effect.map(TestStore.TestStore, (store) => ({
+        ...store,
+        save: (key, text) =>
+          Effect.zipRight(++saves === 2 ? store.fail() : store.heal, Effect.ensuring(store.save(key, text), store.heal))
+      }))
+    )
+    const client = Layer.provide(Scripted.layer({ events }), flaky)
+    return run(Layer.provideMerge(client, TestStore.layer()), function*() {
+      const [first, second] = [yield* observe(), yield* observe()]
+      expect([first.error?._tag, [...first.got, ...second.got]]).toEqual(["CheckpointError", events])
+    })
+  })
+
   it.each([
     ["at the gate", [Script.send(1), Script.drop]],
     ["on a quiet link", [Script.send(1), Script.silence]]
