@@ -54,8 +54,10 @@ export const attemptEvents = (observing: Observing, attempt: Core.Attempt): Stre
       },
       fork: (timer) => Effect.forkIn(Effect.interruptible(runNested(timer, handlers)), scope)
     }
+    const unsubscribe = call.services.gate?.subscribe?.((signal) => signal === "Disconnect" && attempt.end("Paused"))
     const close = (exit: Exit.Exit<unknown, unknown>) => {
       const { ending } = attempt
+      unsubscribe?.()
       attempt.end("Paused")
       return endSpan(span, typeof ending === "object" ? Exit.fail(toError(ending)) : exit)
     }
@@ -69,7 +71,9 @@ export const attemptEvents = (observing: Observing, attempt: Core.Attempt): Stre
 
   const attributes = { "taskbridge.transport": attempt.transport.name }
   const events = scopedStream((scope) =>
-    Effect.flatMap(openSpan("TaskBridge.attempt", attributes, observing.span), (span) => runIn(scope, span))
+    Effect.flatMap(openSpan("TaskBridge.attempt", attributes, observing.span), (span) => runIn(scope, span)).pipe(
+      Effect.uninterruptible
+    )
   )
   return concatLater(events, () => defect === undefined ? Stream.empty : Stream.failCause(defect))
 }

@@ -4,12 +4,11 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
-import * as Scope from "effect/Scope"
-import type * as Stream from "effect/Stream"
+import * as Stream from "effect/Stream"
 import type * as Subscribable from "effect/Subscribable"
+import type * as Tracer from "effect/Tracer"
 import type { ConnectionState } from "../ConnectionState.js"
 import type { TaskBridgeError } from "../TaskBridgeError.js"
-import type { Observing } from "./attempt.js"
 import { beginCall, type Call, coreCall, ownerOf } from "./call.js"
 import { type Client, warnOf } from "./client.js"
 import { checked, toFailure } from "./errors.js"
@@ -18,7 +17,7 @@ import { run } from "./procedures.js"
 import { Recovery } from "./recovery.js"
 import { endSpan, openSpan } from "./span.js"
 import { placeIn } from "./store.js"
-import { scopedStream } from "./streams.js"
+import { andThen } from "./streams.js"
 import { connectionStates } from "./subscriptions.js"
 import { toMillis } from "./time.js"
 import { traitsOf } from "./transports.js"
@@ -54,29 +53,20 @@ const plan = (call: Call, taskId: string, options: ObserveOptions) =>
 
 type Plan = Effect.Effect.Success<ReturnType<typeof plan>>
 
-/** The scope's exit can be the consumer's own failure, so the cause is taken from what the recovery saw. */
-const close = ({ call, observation, span }: Observing, { outcome }: Recovery, exit: Exit.Exit<unknown, unknown>) => {
+const open = ({ call, forCore, ...planned }: Plan, span: Tracer.Span, holder: Holder | undefined): Recovery => {
+  const observation = new Core.Observation(call.client.core, forCore, { ...planned, onState: holder?.onState })
+  if (holder !== undefined) holder.running = observation
+  return new Recovery({ call, observation, span, openers: {} })
+}
+
+/** Writes the last checkpoint. The exit can be the consumer's own failure, so the cause is what the recovery saw. */
+const close = ({ observing: { call, observation, span }, outcome }: Recovery, exit: Exit.Exit<unknown, unknown>) => {
   const failed = typeof outcome === "object"
   return Effect.zipRight(
     endSpan(span, failed ? Exit.fail(outcome) : Exit.asVoid(exit)),
     warnOf(run(() => observation.close(failed ? toFailure(outcome) : outcome ?? "Stopped"), call.client.storeHandlers))
   )
 }
-
-/** Gives the events. Closing the scope writes the last checkpoint. */
-const open = ({ call, forCore, ...planned }: Plan, scope: Scope.Scope, holder: Holder | undefined) =>
-  Effect.flatMap(openSpan("TaskBridge.observe", { "taskbridge.task_id": forCore.address.taskId }), (span) => {
-    const observation = new Core.Observation(call.client.core, forCore, { ...planned, onState: holder?.onState })
-    const observing: Observing = { call, observation, span, openers: {} }
-    const recovery = new Recovery(observing)
-    const unsubscribe = call.services.gate?.subscribe?.((signal) => signal === "Disconnect" && observation.pause())
-    if (holder !== undefined) holder.running = observation
-    const finalizer = (exit: Exit.Exit<unknown, unknown>) => {
-      unsubscribe?.()
-      return close(observing, recovery, exit)
-    }
-    return Effect.map(Scope.addFinalizerExit(scope, finalizer), () => recovery.rounds())
-  })
 
 const neverOpened = (cause: Cause.Cause<TaskBridgeError>): Core.ConnectionState => ({
   _tag: "Closed",
@@ -89,13 +79,22 @@ export const observe = (
   options: ObserveOptions = {},
   holder?: Holder
 ): Stream.Stream<Core.TaskEvent, TaskBridgeError> =>
-  scopedStream((scope) =>
-    beginCall(client, { taskId }).pipe(
-      Effect.flatMap((call) => plan(call, taskId, options)),
-      Effect.onError((cause) => Effect.sync(() => holder?.onState(neverOpened(cause)))),
-      Effect.flatMap((planned) => Effect.uninterruptible(open(planned, scope, holder)))
+  Stream.suspend(() => {
+    let recovery: Recovery | undefined
+    const opened = () =>
+      beginCall(client, { taskId }).pipe(
+        Effect.flatMap((call) => plan(call, taskId, options)),
+        Effect.onError((cause) => Effect.sync(() => holder?.onState(neverOpened(cause)))),
+        Effect.zipWith(
+          openSpan("TaskBridge.observe", { "taskbridge.task_id": taskId }),
+          (planned, span) => recovery = open(planned, span, holder)
+        )
+      )
+    return Stream.ensuringWith(
+      andThen(Effect.suspend(opened), (recovery) => recovery.rounds()),
+      (exit) => recovery === undefined ? Effect.void : close(recovery, exit)
     )
-  )
+  })
 
 export const observation = (client: Client, taskId: string, options?: ObserveOptions): Effect.Effect<Observation> =>
   Effect.sync(() => {

@@ -19,7 +19,7 @@ export class Recovery {
   outcome: "Finished" | TaskBridgeError | undefined
   private readonly schedule: ScheduleState = { current: undefined }
 
-  constructor(private readonly observing: Observing) {}
+  constructor(readonly observing: Observing) {}
 
   rounds(): Events<TaskBridgeError> {
     if (this.outcome !== undefined) return this.outcome === "Finished" ? Stream.empty : Stream.fail(this.outcome)
