@@ -16,14 +16,17 @@ const event = (taskId: string, id: number, payload: object, type = "TASK_MESSAGE
 interface Network {
   readonly handshakeMillis?: number
   readonly policy?: string
+  /** The status with which the API sends every request to the page. */
+  readonly redirect?: number
   readonly onStream?: (response: ServerResponse, after: number) => unknown
 }
 
 /** Serves the page, and gives each task one message on any transport. */
-const serve = async (html: string, { handshakeMillis = 0, onStream, policy }: Network) => {
+const serve = async (html: string, { handshakeMillis = 0, onStream, policy, redirect }: Network) => {
   const sockets = new WebSocketServer({ noServer: true }).on("connection", (socket) =>
     socket.once("message", (text) => socket.send(event(JSON.parse(String(text)).taskId, 1, { message: "1" }))))
   const server = createServer(({ headers, url }, response) => {
+    if (redirect && url!.startsWith("/api/")) return response.writeHead(redirect, { location: "/" }).end()
     const taskId = /tasks\/([^/]+)/.exec(url!)?.[1]
     if (taskId === undefined) {
       return response.writeHead(200, { "content-type": "text/html", "content-security-policy": policy ?? "" }).end(html)
@@ -68,6 +71,16 @@ export const testOddNetworks = (stage: Stage): void => {
     const tab = await openOn({ policy }, { firstFrameTimeout: 600_000, liveness: 600_000, delay: 600_000 })
     await tab.follow({ id: "t" })
     expect(connections(await tab.isIn({ id: "t" }, "Connected sse")).at(-1)).toBe("sse")
+  })
+
+  it.each([301, 308])("calls a %i a redirect, for a command and for an observation", async (redirect) => {
+    const tab = await openOn({ redirect }, { transports: ["sse", "poll"], delay: 1 })
+    const advice = "The server answered with a redirect. Set baseUrl"
+    expect(await tab.page.evaluate(() => window.app.echo("x").catch(String))).toContain(advice)
+    await tab.page.evaluate(() => void (window.app.said = []))
+    await tab.follow({ id: "t" })
+    await waitUntil("the observation speaks of a redirect", () =>
+      tab.page.evaluate((advice) => window.app.said.some((line) => line.includes(advice)), advice))
   })
 
   it("takes in little of a flood over SSE while the consumer is stalled, and then loses nothing", async () => {
