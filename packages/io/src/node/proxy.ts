@@ -17,17 +17,19 @@ const isLoopback = ({ hostname }: URL): boolean => /^(127(\.\d+){3}|\[::1\]|(.+\
 export const proxyFromEnv = (target: URL): URL | undefined => {
   const text = getProxyForUrl(target.href)
   if (text === "") return undefined
-  const variable = isSecure(target) ? "HTTPS_PROXY" : "HTTP_PROXY"
+  const own = isSecure(target) ? "https_proxy" : "http_proxy"
+  const variables = [own, "all_proxy"].flatMap((name) => [name, name.toUpperCase()])
+  const variable = variables.find((name) => process.env[name]) ?? own
   // To a bare `host:port` the library adds the target's scheme, but such a proxy speaks plain HTTP.
-  const named = [variable, "ALL_PROXY"].flatMap((name) => [process.env[name], process.env[name.toLowerCase()]])
-  const address = named.includes(text) ? text : text.replace(/^https:/, "http:")
+  const address = process.env[variable] === text ? text : text.replace(/^https:/, "http:")
   const proxy = URL.canParse(address) ? new URL(address) : undefined
   const isUsable = proxy !== undefined && /^https?:$/.test(proxy.protocol)
   // A server on this machine needs no proxy, and one on another machine could not reach it.
   if (isLoopback(target) && !(isUsable && isLoopback(proxy))) return undefined
   if (isUsable) return proxy
-  // The value may hold a password.
-  throw new Error(`${variable} or ALL_PROXY is not an http: or https: URL. Correct it, or add the host to NO_PROXY`)
+  // The value may hold a password, so only its scheme is told.
+  const problem = proxy ? `names a ${proxy.protocol} proxy, which cannot be used` : "is not a URL"
+  throw new Error(`${variable} ${problem}. Give an http: or https: proxy, or add the host to NO_PROXY`)
 }
 
 /** The options of a request that is addressed to the proxy itself. */
