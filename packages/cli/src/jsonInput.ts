@@ -1,4 +1,5 @@
 /** Reads the JSON object of `--input`, `--metadata` and `--payload`. */
+import { findLoss } from "@effect-taskbridge/core"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Predicate from "effect/Predicate"
@@ -37,13 +38,6 @@ const withLine = (text: string, problem: string): string =>
     return `at line ${lines.length}, column ${(lines.at(-1) ?? "").length + 1}`
   })
 
-/** A number that JavaScript would change, such as a 64-bit id. Strings are matched only to pass over them. */
-const inexactNumber = (json: string): string | undefined =>
-  json.replace(/\\./g, "").match(/"[^"]*"|-?\d[\d.eE+-]*/g)?.find((token) =>
-    !token.startsWith("\"") &&
-    (!Number.isFinite(Number(token)) || (/^-?\d{16,}$/.test(token) && String(Number(token)) !== token))
-  )
-
 const parse = (text: string): Either.Either<JsonObject, string> =>
   Either.gen(function*() {
     if (text.trim() === "") return yield* Either.left("it is empty. Give a JSON object, such as {}")
@@ -52,11 +46,8 @@ const parse = (text: string): Either.Either<JsonObject, string> =>
       catch: (error) => `bad JSON: ${withLine(text, messageOf(error))}`
     })
     if (!Predicate.isRecord(value)) return yield* Either.left("the JSON must be an object, such as {\"n\": 3}")
-    const inexact = inexactNumber(text)
-    if (inexact !== undefined) {
-      return yield* Either.left(`${inexact} is too large to be sent exactly. Put it in quotes`)
-    }
-    return value
+    const loss = findLoss(text)
+    return loss === undefined ? value : yield* Either.left(loss)
   })
 
 /** Takes JSON, `@file`, or `@-` for standard input. It fails with what is wrong. */

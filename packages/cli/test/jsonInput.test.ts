@@ -33,7 +33,10 @@ it.each([
   ["nothing", "\n", "it is empty"],
   ["null", "null", "must be an object"],
   ["a 64-bit id", "{\"id\": 12345678901234567891}", "12345678901234567891 is too large"],
-  ["an infinite number", "{\"n\": 1e999}", "1e999 is too large"]
+  ["an infinite number", "{\"n\": 1e999}", "1e999 is too large"],
+  ["a key that comes twice", "{\"to\": \"ann\", \"to\": \"bob\"}", "to is given twice"],
+  ["a 64-bit id with a fraction", "{\"a\": [{\"id\": 1234567890123456789.0}]}", "a[0].id would change"],
+  ["a number that would become zero", "{\"tiny\": 1e-400}", "tiny would change"]
 ])("a file with %s is refused, with its name and the cause", async (_, content, cause) => {
   const problem = await Effect.runPromise(Effect.flip(fromFile(content)))
   expect(problem).toContain("input.json: ")

@@ -136,7 +136,7 @@ it("sends files byte for byte, with input and metadata", () =>
       const files = [
         { name: "noise.bin", type: "application/octet-stream", content: randomBytes(300_000) },
         { name: "Grüße 日本.txt", type: "text/plain", content: Buffer.from("one\r\n--two\n") },
-        { name: "empty.csv", type: "text/csv", content: Buffer.alloc(0) }
+        { name: "empty 100%0A.csv", type: "text/csv", content: Buffer.alloc(0) }
       ]
       const request = { input: { text: "a\r\n\"ü\"" }, metadata: { trace: 7 } }
       const attachments = files.map(({ content, name, type }) => Attachment.fromBytes(content, name, type))

@@ -1,10 +1,12 @@
 // A request arrives as it was sent, or is refused with the cause.
+import { createClient } from "@effect-taskbridge/promise"
 import { Authenticator } from "@effect-taskbridge/server"
 import { Effect, FastCheck as fc, Layer } from "effect"
 import { randomUUID } from "node:crypto"
 import { once } from "node:events"
 import { gzipSync } from "node:zlib"
 import { describe, expect, it } from "vitest"
+import { splitParts } from "../src/internal/multipart.js"
 import { serverOn, task } from "./support/server.js"
 import { client } from "./support/wire.js"
 
@@ -40,6 +42,10 @@ describe("JSON", () => {
     "1234567890123456789",
     "-9007199254740993",
     "9007199254740993.0",
+    "9007199254740993e0",
+    "9.007199254740993e15",
+    "-12345678901234567e2",
+    "9007199254740993.5",
     "1.234567890123456789e18",
     "0.12345678901234567890123",
     "1e400",
@@ -148,11 +154,63 @@ describe("a form", () => {
     ["a part with no headers", ["\r\nx"], /Content-Disposition/],
     ["a broken disposition", [part("name=attachments; filename=\"a", "x")], /Content-Disposition/],
     ["base64", [part("name=attachments; filename=a", "eA==", "Content-Transfer-Encoding: base64")], /base64/],
-    ["a boundary inside a file", [part("name=attachments; filename=a", "x\r\n--bye")], /boundary/]
+    ["a boundary inside a file", [part("name=attachments; filename=a", "x\r\n--bye")], /boundary/],
+    ["a closing boundary inside a file", [part("name=attachments; filename=a", "x\r\n--b--ye")], /boundary/],
+    ["one on a line of its own", [part("name=attachments; filename=a", "x\r\n--b--\r\ny")], /closing boundary/],
+    ["UTF-8 called ASCII", [part("name=input", "\"\xc3\xa9\"", "Content-Type: text/plain; charset=US-ASCII")], /ASCII/],
+    ["a file with an empty name in another field", [part("name=file; filename=\"\"", "x")], /"attachments"/],
+    ["a file with no name in another field", [part("name=file", "x", "Content-Type: text/csv")], /"attachments"/],
+    ["exact names that are no JSON", [part("name=exactFileNames", "[")], /exactFileNames/],
+    ["an exact name too many", [part("name=exactFileNames", "[\"a\"]")], /exactFileNames/],
+    [
+      "the exact name of another file",
+      [part("name=exactFileNames", "[\"b\"]"), part("name=attachments; filename=a", "x")],
+      /exactFileNames/
+    ]
   ])("is refused for %s", async ([_, parts, cause], t) => {
     const answer = await (await serve(t)).send(form(...parts))
     expect(answer).toEqual(expect.stringMatching(/^400 /))
     expect(answer).toMatch(cause)
+  })
+
+  it.for([["windows-1252", "€“é"], ["ISO-8859-1", "\x80\x93é"]])("reads a field in %s", async ([charset, a], t) => {
+    const input = part("name=input", "{\"a\":\"\x80\x93\xe9\"}", `Content-Type: text/plain; charset=${charset}`)
+    expect((await (await serve(t)).send(form(input))).input).toBe(JSON.stringify({ a }))
+  })
+
+  it("is refused when something stands before its first boundary on that line", async (t) => {
+    const { send } = await serve(t)
+    for (const before of ["\xef\xbb\xbf", " ", "\n"]) {
+      expect(await send(asForm(`${before}--b\r\n${part("name=input", "{\"a\":1}")}\r\n${formText()}`)))
+        .toEqual(expect.stringMatching(/^400 .*first boundary/))
+    }
+  })
+
+  it("may have a preamble, padding, an epilogue and unknown fields", async (t) => {
+    const { send } = await serve(t)
+    const parts = [
+      part("name=input", "{\"a\":1}"),
+      part("name=note", "x"),
+      part("name=more", "{}", "Content-Type: application/json"),
+      part("name=unused; filename=\"\"", "")
+    ]
+    for (const end of ["", "\n", " \t", " \r\nThe end\r\n"]) {
+      const text = `A preamble\r\n${formText(...parts).slice(0, -2)}${end}`
+      expect((await send(asForm(text))).input).toBe("{\"a\":1}")
+    }
+  })
+
+  it("is judged the same when it comes byte by byte", () => {
+    const read = (text) => {
+      const parts = splitParts("multipart/form-data; boundary=b", () => ({ write: () => {}, end: () => {} }))
+      for (const byte of Buffer.from(text)) parts.write(Buffer.of(byte))
+      parts.end()
+    }
+    const open = formText().slice(0, -2)
+    expect(() => read(`A preamble\r\n${open} \t\r\nThe end`)).not.toThrow()
+    for (const text of [` ${open}`, `${open} x`, `${open}\rx`, `${open}\r\n--b--`]) {
+      expect(() => read(text)).toThrow(/boundary/)
+    }
   })
 
   it("does not take the part after an empty one for its content", async (t) => {
@@ -165,6 +223,38 @@ describe("a form", () => {
     const text = formText(part("name=attachments; filename=a", "content"))
     const { send } = await serve(t)
     for (const missing of [3, 4, 8, 12, 30]) expect(await send(asForm(text.slice(0, -missing)))).toMatch(/^400 /)
+  })
+})
+
+describe("our own client", () => {
+  const connect = async (t) => {
+    const client = createClient({ baseUrl: (await serve(t)).url, headers: { authorization: "Bearer ann" } })
+    t.onTestFinished(client.close)
+    return client
+  }
+
+  it("brings each file name as it was given", async (t) => {
+    const names = ["100%0Aoff.txt", "a%22b", "27\" monitor.pdf", "%0D\"%2522\n%0a", "plain.txt", "50%22/a%22"]
+    const attachments = names.map((name) => new File(["x"], name))
+    const { files } = await (await connect(t)).run({ taskType: "show", attachments })
+    expect(files.map(({ name, originalName }) => originalName ?? name)).toEqual(names)
+    expect(files.at(-1).name).toBe("a%22")
+  })
+
+  it.for([NaN, Infinity, -Infinity, new Set([1]), new Map([[1, 2]])])("refuses %o, naming its field", async (a, t) => {
+    const client = await connect(t)
+    const data = { first: { b: 1 }, rows: [{}, { a }] }
+    const refusal = (field) => ({ name: "InputError", message: expect.stringContaining(` ${field}.rows.1.a `) })
+    await expect(client.start({ taskType: "show", input: data })).rejects.toMatchObject(refusal("input"))
+    await expect(client.start({ taskType: "show", metadata: data })).rejects.toMatchObject(refusal("metadata"))
+    await expect(client.submitAction("t", { suspendId: "s", actionType: "yes", payload: data }))
+      .rejects.toMatchObject(refusal("payload"))
+  })
+
+  it("sends what JSON writes with no loss", async (t) => {
+    const own = Object.assign(new Set([1]), { toJSON: () => [1] })
+    const input = { absent: undefined, at: new Date(0), set: new Set(), map: new Map(), own, none: null }
+    expect((await (await connect(t)).run({ taskType: "show", input })).input).toBe(JSON.stringify(input))
   })
 })
 

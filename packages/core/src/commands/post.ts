@@ -38,7 +38,10 @@ function* post(
 
 const multipart = (body: StartBody, uploads: ReadonlyArray<Upload>): FormData => {
   const form = new FormData()
-  for (const [name, value] of Object.entries(body)) {
+  // A form writes a quote or a line break in a name as one of these, and leaves the same text as it is.
+  const names = uploads.map(({ name }) => name)
+  const exactFileNames = /%(22|0D|0A)/.test(names.join()) ? names : undefined
+  for (const [name, value] of Object.entries({ ...body, exactFileNames })) {
     if (value !== undefined) form.append(name, typeof value === "string" ? value : JSON.stringify(value))
   }
   for (const { content, name } of uploads) form.append("attachments", content, name)

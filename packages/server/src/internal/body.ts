@@ -1,4 +1,5 @@
 /** Reads the bodies of commands. What a handler would not get as it was sent is refused. */
+import { findLoss } from "@effect-taskbridge/core"
 import * as Effect from "effect/Effect"
 import * as ParseResult from "effect/ParseResult"
 import * as Predicate from "effect/Predicate"
@@ -7,7 +8,7 @@ import type * as Scope from "effect/Scope"
 import type { Limits } from "../Limits.js"
 import type { Upload } from "./commands.js"
 import { readForm } from "./form.js"
-import { findLoss, isDeeperThan } from "./json.js"
+import { isDeeperThan } from "./json.js"
 import { type Incoming, receive } from "./receive.js"
 import { invalid, type Refusal, tooLarge, unprocessable } from "./refusal.js"
 

@@ -2,6 +2,7 @@
  * Splits `multipart/form-data` (RFC 7578) into parts, with no I/O. What it cannot read, it refuses by throwing.
  * Busboy cannot serve here: it skips a part whose headers it does not understand, and tells nobody.
  */
+import { isAscii } from "node:buffer"
 import { badUpload, type Refusal } from "./refusal.js"
 
 /** What a part's headers say. */
@@ -24,10 +25,16 @@ const malformed = (why: string): Refusal => badUpload(400, `Bad multipart body: 
 /** Text in a charset. A byte that does not fit is refused, and never replaced. */
 export const decodeText = (bytes: Uint8Array, charset: string, what: string): string => {
   try {
-    return new TextDecoder(charset, { fatal: true, ignoreBOM: true }).decode(bytes)
+    const decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: true })
+    if (decoder.encoding !== "windows-1252") return decoder.decode(bytes)
+    // Some versions of Node read this one as Latin-1, except in a stream.
+    if (charset.includes("1252")) return decoder.decode(bytes, { stream: true })
+    // To a TextDecoder, ASCII and Latin-1 are other names for it.
+    if (isAscii(bytes) || !/ascii|ansi/i.test(charset)) return Buffer.from(bytes).toString("latin1")
   } catch {
-    throw malformed(`${what} cannot be read as ${charset.slice(0, 40)}`)
+    // The charset is unknown, or a byte does not fit it.
   }
+  throw malformed(`${what} cannot be read as ${charset.slice(0, 40)}`)
 }
 
 // Browsers and OkHttp send a backslash as it is. Go and older versions of curl escape with it.
@@ -48,10 +55,13 @@ export const parametersOf = (header: string): ReadonlyMap<string, string> | unde
   return undefined
 }
 
+/** Turns back the three escapes that the HTML standard has for a file name. */
+export const unescapeName = (name: string): string => name.replace(/%(22|0D|0A)/g, decodeURIComponent)
+
 const filenameOf = (parameters: ReadonlyMap<string, string>): string | undefined => {
   const extended = parameters.get("filename*")
-  // These three are all that the HTML standard escapes.
-  if (extended === undefined) return parameters.get("filename")?.replace(/%(22|0D|0A)/g, decodeURIComponent)
+  const plain = parameters.get("filename")
+  if (extended === undefined) return plain && unescapeName(plain)
   const [, charset, escaped] = /^([\w-]+)'[\w-]*'((?:[ -$&-~]|%[\da-f]{2})*)$/i.exec(extended) ?? []
   if (charset === undefined || escaped === undefined) throw malformed("a filename* does not follow RFC 8187")
   const bytes = escaped.replace(/%(..)/g, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))
@@ -80,23 +90,51 @@ const readHead = (bytes: Buffer): PartHead => {
   return { name, filename: filenameOf(parameters), contentType: header("Content-Type") }
 }
 
-const outsideParts: PartSink = { write: () => {}, end: () => {} }
+/** Drops the text before or after the parts. A boundary in it shows that it holds a part, which would be lost. */
+const outsideParts = (boundary: string, why: string): PartSink => {
+  let tail = ""
+  return {
+    write: (bytes) => {
+      const text = tail + bytes.toString("latin1")
+      if (text.includes(`--${boundary}`)) throw malformed(why)
+      tail = text.slice(-boundary.length - 1)
+    },
+    end: () => {}
+  }
+}
+
+/** Takes what follows the closing `--`: padding, and then the end of the line or of the body. */
+const afterClosing = (boundary: string): PartSink => {
+  const epilogue = outsideParts(boundary, "it goes on after a closing boundary, which may occur inside a part")
+  let line: string | undefined = ""
+  return {
+    write: (bytes) => {
+      epilogue.write(bytes)
+      if (line === undefined) return
+      line = (line + bytes.toString("latin1")).replace(/^[ \t]+/, "")
+      if (/^\r?\n/.test(line)) line = undefined
+      else if (line !== "" && line !== "\r") throw malformed("the boundary occurs inside a part")
+    },
+    end: () => {}
+  }
+}
 
 /** A sink for the whole body, which opens a sink for each part. */
 export const splitParts = (contentType: string, open: (head: PartHead) => PartSink): PartSink => {
   const boundary = parametersOf(contentType)?.get("boundary")
   if (!boundary) throw malformed("its Content-Type names no boundary")
   const delimiter = Buffer.from(`\r\n--${boundary}`, "latin1")
-  let state: PartSink | "afterBoundary" | "closed" = outsideParts
+  let state: PartSink | "afterBoundary" = outsideParts(boundary, "its first boundary must begin it, or follow a CRLF")
+  let closed: PartSink | undefined
   // The first boundary needs no line break before it.
   let rest: Buffer = Buffer.from("\r\n")
 
   /** Reads from `rest`, and gives false when it needs more bytes. */
   const advance = (): boolean => {
-    if (state === "closed") return false
     if (state === "afterBoundary") {
       if (rest.toString("latin1", 0, 2) === "--") {
-        state = "closed"
+        closed = afterClosing(boundary)
+        closed.write(rest.subarray(2))
         return false
       }
       const end = rest.subarray(0, maxHeadBytes).indexOf("\r\n\r\n")
@@ -122,12 +160,12 @@ export const splitParts = (contentType: string, open: (head: PartHead) => PartSi
 
   return {
     write: (bytes) => {
-      if (state === "closed") return
+      if (closed) return closed.write(bytes)
       rest = rest.length === 0 ? bytes : Buffer.concat([rest, bytes])
       while (advance());
     },
     end: () => {
-      if (state !== "closed") throw malformed("it ends before its closing boundary")
+      if (!closed) throw malformed("it ends before its closing boundary")
     }
   }
 }
