@@ -6,10 +6,12 @@ import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
 import { parseAddress } from "./internal/address.js"
 import { makeConnections } from "./internal/connections.js"
 import { makeExecutor } from "./internal/executor.js"
+import { makeWrite } from "./internal/room.js"
 import { makeLog, makeRegistry } from "./internal/storage.js"
 
 /** What a `rediss://` URL cannot say. Certificates and the key are PEM text. */
@@ -36,6 +38,8 @@ export interface Options {
   readonly concurrency?: number | undefined
   /** How long a worker may be silent before it loses its tasks. 15 seconds by default. */
   readonly workerTimeout?: Duration.DurationInput | undefined
+  /** How long a task waits for room in a full Redis before it fails. 5 minutes by default; `Infinity` for ever. */
+  readonly fullTimeout?: Duration.DurationInput | undefined
 }
 
 /** What the Layer gives to a server. */
@@ -63,11 +67,17 @@ export const layer = (options: Options): Layer.Layer<Services, BackendError.Back
     if (workerTimeout < 100 || workerTimeout > 86_400_000) {
       return yield* misconfigured("workerTimeout must lie between 100 ms and a day.")
     }
+    const fullTimeout = Option.match(Duration.decodeUnknown(options.fullTimeout ?? "5 minutes"), {
+      onNone: () => 0,
+      onSome: Duration.toMillis
+    })
+    if (fullTimeout <= 0) return yield* misconfigured("fullTimeout must be a duration above 0.")
 
     const connections = yield* makeConnections(address, prefix, workerTimeout)
-    const registry = makeRegistry(connections, workerTimeout)
+    const settings = { write: makeWrite(connections), workerTimeout, fullTimeout }
+    const registry = makeRegistry(connections, settings)
     const executor = yield* makeExecutor(connections, registry, { concurrency, workerTimeout })
-    return Context.make(EventLog.EventLog, makeLog(connections)).pipe(
+    return Context.make(EventLog.EventLog, makeLog(connections, settings)).pipe(
       Context.add(TaskRegistry.TaskRegistry, registry),
       Context.add(Executor.Executor, executor)
     )

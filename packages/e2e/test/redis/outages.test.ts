@@ -47,7 +47,11 @@ describe.concurrent("the way to Redis changes", () => {
     // From here on the other node would take the task away, if the worker stayed silent for a whole timeout.
     await sleep(backend.workerTimeout)
     silence()
-    expect(await endOf(front.api, await front.api.start("echo"))).toBe("COMPLETED")
+    const silentSince = Date.now()
+    const taskId = await front.api.start("echo")
+    expect(await endOf(front.api, taskId)).toBe("COMPLETED")
+    const [started] = await front.api.events(taskId)
+    expect(Date.parse(started.createdAt) - silentSince).toBeLessThan(backend.workerTimeout)
     await sleep(backend.workerTimeout)
     await expectWorking(front, asking)
   })

@@ -7,7 +7,7 @@ import type { Address } from "./address.js"
 import { makeChannels, type Watch } from "./channels.js"
 import { type Argument, connect, type Connection, type Reply, sizeOf } from "./connection.js"
 import { type Key, makeKey } from "./keys.js"
-import { checkRights } from "./rights.js"
+import { checkRights, makeRecheck } from "./rights.js"
 import { type Script, script, unlessFull } from "./scripts/script.js"
 
 export interface Connections {
@@ -20,7 +20,7 @@ export interface Connections {
   /** Runs a script on the connection that suits the size of its arguments. */
   readonly run: <A>(script: Script, args: ReadonlyArray<Argument>) => Reply<A>
   readonly watch: Watch
-  /** Succeeds if Redis would take a new task, and what is published there reaches this node. */
+  /** Succeeds if Redis would take and run a new task, and what is published there reaches this node. */
   readonly ping: Reply<void>
 }
 
@@ -50,7 +50,8 @@ export const makeConnections = (
 
     const key = makeKey(prefix)
     const commands = yield* open("commands")
-    yield* checkRights(commands, address, prefix)
+    const hasRights = checkRights(commands, address, prefix)
+    yield* hasRights
     yield* Effect.flatMap(commands.call((redis) => redis.info()), evictionWarning)
     const [subscriber, bulk] = yield* Effect.all([open("subscriber"), open("bulk")], { concurrency: 2 })
     const watch = makeChannels(subscriber, commands)
@@ -69,7 +70,13 @@ export const makeConnections = (
       return yield* new BackendError.BackendError({ message: `Redis at ${address.host} failed: ${message}` })
     })
     yield* echo
-    yield* Effect.ignore(echo).pipe(Effect.delay(patience), Effect.forever, Effect.interruptible, Effect.forkScoped)
+    const stillHasRights = makeRecheck(hasRights)
+    yield* Effect.forEach([stillHasRights, echo], Effect.ignore).pipe(
+      Effect.delay(patience),
+      Effect.forever,
+      Effect.interruptible,
+      Effect.forkScoped
+    )
 
     // The bulk connection is not asked, since an answer could wait behind a long transfer.
     const bulkIsUp = Effect.suspend(() => bulk.isUp() ? Effect.void : bulk.call((redis) => redis.ping()))
@@ -80,6 +87,9 @@ export const makeConnections = (
       bulk,
       run: (script, args) => (sizeOf(args) > largeBytes ? bulk : commands).run(script, args),
       watch,
-      ping: Effect.all([commands.run(tryWrite, []), echo, bulkIsUp], { concurrency: "unbounded", discard: true })
+      ping: Effect.all([stillHasRights, commands.run(tryWrite, []), echo, bulkIsUp], {
+        concurrency: "unbounded",
+        discard: true
+      })
     }
   })

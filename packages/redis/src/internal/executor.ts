@@ -6,7 +6,7 @@ import type { Reply } from "./connection.js"
 import type { Connections } from "./connections.js"
 import { makeAddJob, readJobs } from "./jobs.js"
 import { makeLeaseStore } from "./leases.js"
-import { consume, enqueue, placeOf, type Shared } from "./queue.js"
+import { consume, enqueue, makeUnservedWarning, placeOf, type Shared } from "./queue.js"
 
 export const makeExecutor = (
   connections: Connections,
@@ -32,6 +32,12 @@ export const makeExecutor = (
       serve: (worker) =>
         Effect.gen(function*() {
           yield* Leases.keep(makeLeaseStore(connections.commands, options.workerTimeout, submit), worker)
+          yield* Effect.ignoreLogged(makeUnservedWarning(connections, registry)).pipe(
+            Effect.delay(options.workerTimeout),
+            Effect.forever,
+            Effect.interruptible,
+            Effect.forkScoped
+          )
           if (options.concurrency === 0) return { pause: Effect.void }
           const { isReady, pause } = yield* consume(connections, worker, options)
           const readsJobs = yield* readJobs(connections, options.workerTimeout, putInLine)

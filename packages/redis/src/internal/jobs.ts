@@ -21,6 +21,9 @@ const queueName = "tasks"
 
 const pauseMillis = 500
 
+/** How often a job that only a worker of format 1 could run comes round at once, before its pause begins to double. */
+const quickRounds = 4
+
 /** The version check is one more command that can fail, and that BullMQ never repeats. */
 const sharedOptions = ({ commands, key }: Connections): Bull.QueueBaseOptions => ({
   connection: commands.redis,
@@ -70,7 +73,8 @@ export const readJobs = (
         if (job.data.v !== "1") return yield* passOn(workerTimeout)
         const shared = job.data.taskId === "" ? undefined : yield* enqueue(job.data.taskId)
         if (shared === undefined) return yield* call(() => job.moveToCompleted(null, token, false))
-        yield* passOn(shared.hasWorker ? Math.min(pauseMillis * job.attemptsStarted, workerTimeout) : pauseMillis)
+        const pauses = shared.hasWorker ? job.attemptsStarted : 2 ** Math.max(job.attemptsStarted - quickRounds, 0)
+        yield* passOn(Math.min(pauseMillis * pauses, workerTimeout))
       })
 
     const failure = (error: unknown): BackendError.BackendError =>

@@ -26,6 +26,8 @@ export const names = {
   places: "v2:queue:places",
   ticket: "v2:queue:ticket",
   workers: "v2:queue:workers",
+  /** The bytes that were stored since Redis last had room. */
+  overdraft: "v2:overdraft",
   /** A node's own channel. */
   node: "v2:node:",
   /** Never exists. Writes that change nothing go to it. */

@@ -28,6 +28,24 @@ export const enqueue = ({ commands }: Connections, taskId: string, place: string
     (reply) => reply === null ? undefined : { revision: reply[0], hasWorker: reply[1] === 1 }
   )
 
+/** Gives a look at the queue that warns, once for each, of the types whose tasks wait and that no worker has. */
+export const makeUnservedWarning = (
+  { commands }: Connections,
+  registry: TaskRegistry.TaskRegistry["Type"]
+): Reply<void> => {
+  const warned = new Set<string>()
+  const warn = (record: TaskRegistry.TaskRecord | undefined): Effect.Effect<void> => {
+    if (record === undefined || warned.has(record.taskType)) return Effect.void
+    const { taskId, taskType } = record
+    warned.add(taskType)
+    return Effect.annotateLogs(Effect.logWarning("Tasks wait for a node that has their type"), { taskId, taskType })
+  }
+  return Effect.flatMap(commands.run<Array<string>>(scripts.findUnserved, []), (taskIds) => {
+    if (taskIds.length === 0) warned.clear()
+    return Effect.forEach(taskIds, (taskId) => Effect.flatMap(registry.get(taskId), warn), { discard: true })
+  })
+}
+
 /** How long a worker keeps a task that it has declined, and how long it waits when Redis refuses it. */
 const pauseMillis = 500
 

@@ -1,20 +1,12 @@
-/** The rights that a Redis user needs, checked at the start: a missing one would show only when some task hangs. */
+/** The rights that a Redis user needs. Unchecked, a missing one would show only when some task hangs. */
 import { BackendError } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import type { Address } from "./address.js"
+import { sampleCalls } from "./commands.js"
 import type { Connection, Reply } from "./connection.js"
 import { script } from "./scripts/script.js"
 
-/** Ours and BullMQ's, by arguments that are valid for them. `K` is a key or channel. docs/deployment.md lists them. */
-const commandsByArguments = {
-  "": "info ping time",
-  K: "del exists get hgetall hlen incr llen persist scard smembers subscribe unlink unsubscribe zcard zpopmin",
-  "K 0": "bzpopmin hdel hget hmget hscan hstrlen lpush pexpire publish rpush sadd set srem zrem zscore",
-  "K 0 0": "hincrby hmset hset lrange lrem xrange xtrim zadd zrange zrangebyscore zrevrangebyscore",
-  "K K": "rpoplpush",
-  "K 0 0 0": "xadd",
-  "0 0": "eval evalsha"
-}
+const lacks = "its user lacks the rights"
 
 /** Gives the rights that are missing, as ACL rules. Redis 6 cannot tell. */
 const findMissing = script(`
@@ -41,19 +33,30 @@ for _, words in ipairs(ARGV) do
 end
 return missing`)
 
+/** Fails, with their names, if rights are missing. */
 export const checkRights = ({ run }: Connection, { host, options }: Address, prefix: string): Reply<void> =>
   Effect.gen(function*() {
-    const needed = Object.entries(commandsByArguments).flatMap(([args, names]) =>
-      names.split(" ").map((name) => `${name} ${args}`))
+    const needed = [...sampleCalls.values()]
     if (options.connectionName) needed.push("client setname 0")
-    const missing = yield* Effect.catchIf(
-      run<Array<string>>(findMissing, needed),
-      ({ message }) => /NOPERM.* keys?\b/.test(message),
-      () => Effect.succeed([`~${prefix}:*`])
-    )
+    if (options.db) needed.push("select 0")
+    const missing = yield* Effect.catchAll(run<Array<string>>(findMissing, needed), (error) => {
+      if (/NOPERM.* keys?\b/.test(error.message)) return Effect.succeed([`~${prefix}:*`])
+      const command = /NOPERM.*'(\w+)'/.exec(error.message)?.[1]
+      return command === undefined ? Effect.fail(error) : Effect.succeed([`+${command}`])
+    })
     if (missing.length === 0) return
     const rules = missing.join(" ").replace("+client", "+client|setname")
     return yield* new BackendError.BackendError({
-      message: `Cannot use Redis at ${host}: its user lacks the rights ${rules}. Add them with ACL SETUSER.`
+      message: `Cannot use Redis at ${host}: ${lacks} ${rules}. Add them with ACL SETUSER.`
     })
   })
+
+/** Gives a check for a node at work, which also logs each new loss of rights. */
+export const makeRecheck = (check: Reply<void>): Reply<void> => {
+  let logged: string | undefined
+  return Effect.tapBoth(check, {
+    onSuccess: () => Effect.sync(() => logged = undefined),
+    onFailure: ({ message }) =>
+      message === logged || !message.includes(lacks) ? Effect.void : Effect.logWarning(logged = message)
+  })
+}

@@ -6,6 +6,7 @@ import { makeBlobs } from "./blobs.js"
 import type { Reply } from "./connection.js"
 import type { Connections } from "./connections.js"
 import { hash } from "./keys.js"
+import type { Write } from "./room.js"
 import * as eventScripts from "./scripts/events.js"
 import * as taskScripts from "./scripts/tasks.js"
 
@@ -25,9 +26,23 @@ const stateOf = ({ keep, record }: TaskRegistry.Commit): string => {
 /** Redis refuses any other expiry, and would do so halfway through the script. */
 const asExpiry = (millis = 0): number => Math.min(Math.ceil(millis), 2 ** 52)
 
-export const makeLog = ({ key, run, watch }: Connections): EventLog.EventLog["Type"] => ({
+export interface Settings {
+  readonly write: Write
+  /** In milliseconds, as is `fullTimeout`, which may be `Infinity`. */
+  readonly workerTimeout: number
+  readonly fullTimeout: number
+}
+
+const asPatience = (millis: number): number | "" => millis === Infinity ? "" : millis
+
+export const makeLog = (
+  { key, run, watch }: Connections,
+  { fullTimeout, write }: Settings
+): EventLog.EventLog["Type"] => ({
   append: ({ drafts, entries = [], floor, serial, taskId, writer }) =>
-    optional(run<number>(eventScripts.append, [taskId, writer, serial, floor, drafts.join("\n"), ...entries.flat()])),
+    write(eventScripts.append, [
+      taskId, writer, serial, floor, asPatience(fullTimeout), drafts.join("\n"), ...entries.flat()
+    ]),
   read: (taskId, after, { bytes, events }) =>
     Effect.map(
       run<[number, number, number, string] | null>(eventScripts.read, [taskId, after, events, bytes]),
@@ -63,8 +78,11 @@ const makeJournal = ({ commands: { call }, key, run }: Connections): TaskRegistr
     })
 })
 
-export const makeRegistry = (connections: Connections, workerTimeout: number): TaskRegistry.TaskRegistry["Type"] => {
-  const { commands: { call }, key, ping, run, watch } = connections
+export const makeRegistry = (
+  connections: Connections,
+  { fullTimeout, workerTimeout, write }: Settings
+): TaskRegistry.TaskRegistry["Type"] => {
+  const { commands: { call }, key, ping, watch } = connections
   const blobs = makeBlobs(connections, workerTimeout)
 
   const get = (taskId: string): Reply<TaskRegistry.TaskRecord | undefined> =>
@@ -88,11 +106,13 @@ export const makeRegistry = (connections: Connections, workerTimeout: number): T
     commit: (commit) => {
       const { drafts, entries = [], floor, keep, record } = commit
       const state = stateOf(commit)
-      return optional(run<number>(taskScripts.commit, [
+      // An answer that finds no room is its caller's to repeat, and must not fail the task.
+      const patience = asPatience(record.action === null ? fullTimeout : Infinity)
+      return write(taskScripts.commit, [
         record.taskId, hash(record.owner), formatOf(record), JSON.stringify(record), record.revision,
         record.writer ?? "", state, (state === "parked" ? record.parked?.until : null) ?? "", workerTimeout, floor,
-        drafts.join("\n"), asExpiry(keep?.events), asExpiry(keep?.record), ...entries.flat()
-      ]))
+        asExpiry(keep?.events), asExpiry(keep?.record), record.status, patience, drafts.join("\n"), ...entries.flat()
+      ])
     },
     watch: (taskId, wake) => watch(key("task", taskId), wake),
     ping,

@@ -1,5 +1,6 @@
 /** The scripts for events and the journal. */
-import { evenIfFull, key, script } from "./script.js"
+import { bytesPerTask, overdraft, waitedTooLong } from "./overdraft.js"
+import { key, now, script } from "./script.js"
 
 /**
  * Stores the journal entries, which are the arguments from `firstEntry` on, and the drafts, which are lines. A stream
@@ -30,27 +31,23 @@ local function store(taskId, last, drafts, firstEntry)
   return last
 end`
 
-/** What a task may add to a full Redis. It covers the events that a handler can leave unstored when it returns. */
-const overdraftBytes = 1024 * 1024
-
-/** Gives the number of the newest event, or nothing if the writer has lost the task. */
-export const append = script(store, `
-local taskId, writer, serial, floor, drafts = unpack(ARGV, 1, 5)
+/** Gives the number of the newest event, nothing if the writer has lost the task, or an answer of `stall`. */
+export const append = script(now, overdraft, store, `
+local taskId, writer, serial, floor, patience, drafts = unpack(ARGV, 1, 6)
 local task = ${key("task", "taskId")}
-local stored = redis.call("HMGET", task, "writer", "serial", "last", "overdraft")
+local stored = redis.call("HMGET", task, "writer", "serial", "last", "overdraft", "stalled")
 if stored[1] ~= writer then return false end
+if stored[5] == "0" then return ${waitedTooLong} end
 if tonumber(serial) <= tonumber(stored[2]) then return tonumber(stored[3]) end
-local tried = redis.pcall("HSET", task, "last", stored[3])
-if type(tried) == "table" then
-  local overdraft = tonumber(stored[4]) or 0
-  if overdraft >= ${overdraftBytes} or not string.find(tried.err, "OOM ", 1, true) then return tried end
-  ${evenIfFull}
-  for i = 5, #ARGV do overdraft = overdraft + #ARGV[i] end
-  redis.call("HSET", task, "overdraft", overdraft)
+if isFull() then
+  local own, size = tonumber(stored[4]) or 0, bytesFrom(6)
+  if own >= ${bytesPerTask} or not overdraw(size) then return stall(task, stored[5], patience) end
+  redis.call("HSET", task, "overdraft", own + size)
 elseif stored[4] then
   redis.call("HDEL", task, "overdraft")
 end
-local last = store(taskId, math.max(tonumber(stored[3]), tonumber(floor)), drafts, 6)
+if stored[5] then redis.call("HDEL", task, "stalled") end
+local last = store(taskId, math.max(tonumber(stored[3]), tonumber(floor)), drafts, 7)
 redis.call("HSET", task, "serial", serial, "last", last)
 return last`)
 
@@ -64,7 +61,7 @@ local last, from, following, size, texts = tonumber(stored[1]), wanted, wanted, 
 local function room() return size < maxBytes and following - wanted < maxEvents end
 local count = stored[3] and 1 or 4
 while following <= last and room() do
-  local entries = redis.call("XRANGE", events, string.format("%d-0", following), "+", "COUNT", count)
+  local entries = redis.call("XRANGE", events, string.format("%d-0", following), stored[1], "COUNT", count)
   local before = following
   for _, entry in ipairs(entries) do
     local fields = entry[2]

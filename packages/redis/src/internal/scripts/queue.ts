@@ -137,3 +137,25 @@ else
 end
 for _, taskType in ipairs(redis.call("ZRANGE", ${key("types")}, 0, -1)) do wakeWorker(taskType) end
 return taken`)
+
+/**
+ * Gives the first task of each type that no worker knows. It drops the tasks before that one which a node of format 1
+ * has run, since no `take` ever will.
+ */
+export const findUnserved = script(inspect, leaveLine, wakeWorker, `
+local function firstOf(taskType)
+  for _ = 1, 500 do
+    local owner = redis.call("ZRANGE", ${key("owners", "taskType")}, 0, 0)[1]
+    local taskId = owner and redis.call("ZRANGE", ${key("line", "taskType")} .. ":" .. owner, 0, 0)[1]
+    if not taskId then return end
+    local v, queued = inspect(taskId)
+    if queued or not v then return taskId end
+    leaveLine(taskId)
+  end
+end
+local found = {}
+${evenIfFull}
+for _, taskType in ipairs(redis.call("ZRANGE", ${key("types")}, 0, -1)) do
+  if not wakeWorker(taskType) then found[#found + 1] = firstOf(taskType) end
+end
+return found`)

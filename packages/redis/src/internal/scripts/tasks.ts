@@ -1,7 +1,8 @@
 /** The scripts for a task's record and blobs. */
 import { store } from "./events.js"
+import { overdraft, smallCommitBytes, waitedTooLong } from "./overdraft.js"
 import { leaveLine } from "./queue.js"
-import { evenIfFull, key, now, script, setsByFormat, unlessFull } from "./script.js"
+import { key, now, script, setsByFormat, unlessFull } from "./script.js"
 
 /**
  * The bytes of an owner's unfinished tasks. `sizes` is only a cache, with the sum under the empty field: a node of
@@ -105,24 +106,31 @@ local function upgrade(taskId, revision)
 end`
 
 /**
- * Gives the number of the newest event, or nothing if another commit came first. A task enters the sets that find it
- * before its record is written, and leaves them afterwards, so that no failure halfway can hide it.
+ * Gives the number of the newest event, nothing if another commit came first, or an answer of `stall`. A run that has
+ * lost events cannot complete its task. A task enters the sets that find it before its record is written, and leaves
+ * them afterwards, so that no failure halfway can hide it.
  */
-export const commit = script(now, setsByFormat, store, leaveLine, finish, upgrade, `
-local taskId, owner, v, record, revision, writer, state, wakeAt, timeout, floor, drafts, keepEvents, keepRecord =
-  unpack(ARGV, 1, 13)
+export const commit = script(now, setsByFormat, overdraft, store, leaveLine, finish, upgrade, `
+local taskId, owner, v, record, revision, writer, state, wakeAt, timeout, floor = unpack(ARGV, 1, 10)
+local keepEvents, keepRecord, status, patience, drafts = unpack(ARGV, 11, 15)
 local task = ${key("task", "taskId")}
-local stored = redis.call("HMGET", task, "revision", "writer", "request", "last", "v", "parked", "serial")
+local stored = redis.call("HMGET", task, "revision", "writer", "request", "last", "v", "parked", "serial", "stalled")
 if tonumber(stored[1]) ~= revision - 1 then return false end
 if stored[5] ~= "1" then v = stored[5] end
-${evenIfFull}
+if stored[8] == "0" and status == "COMPLETED" then return ${waitedTooLong} end
+if isFull() then
+  local size = bytesFrom(15) + math.max(#record - redis.call("HSTRLEN", task, "record"), 0)
+  local forced = size <= ${smallCommitBytes} or status == "CANCELLED"
+  if not overdraw(size, forced) then return stall(task, stored[8], patience) end
+end
 redis.call("PUBLISH", task, "")
+if stored[8] and (stored[8] ~= "0" or writer ~= stored[2]) then redis.call("HDEL", task, "stalled") end
 local newWriter = writer ~= "" and writer ~= stored[2]
 if newWriter or (writer ~= "" and v ~= stored[5]) then redis.call("ZADD", leases(v), now() + timeout, taskId) end
 if state == "queued" then redis.call("ZADD", unqueued(v), now() + timeout, taskId) end
 if wakeAt ~= "" then redis.call("ZADD", ${key("sleepers")}, wakeAt, taskId) end
 
-local last = store(taskId, math.max(tonumber(stored[4]), tonumber(floor)), drafts, 14)
+local last = store(taskId, math.max(tonumber(stored[4]), tonumber(floor)), drafts, 16)
 local serial = not newWriter and stored[7] or 0
 redis.call("HSET", task,
   "v", v, "record", record, "revision", revision, "writer", writer, "last", last, "serial", serial)
