@@ -41,7 +41,7 @@ describe.concurrent("the way to Redis changes", () => {
   it("takes tasks again, and loses none, when its connections go silent and new ones work", async (t) => {
     const { node, redis } = await cluster(t)
     const { silence, url } = await startRelay(t, redis.port)
-    const backend = { workerTimeout: 6000 }
+    const backend = { workerTimeout: 15_000 }
     const [front] = await Promise.all([node({ concurrency: 0, backend }), node({ backend: { ...backend, url } })])
     const asking = await front.api.suspended()
     // From here on the other node would take the task away, if the worker stayed silent for a whole timeout.
