@@ -11,7 +11,7 @@ const tasks = [
 ]
 
 describe.concurrent("a Redis that stays full", () => {
-  it("takes 8 MiB from all tasks together, then only small steps and cancels, and the rest when it has room", async (t) => {
+  it("takes 8 MiB from all tasks together, then only small steps and cancels, until it has room", async (t) => {
     const { admin, node, stat } = await cluster(t)
     const { api } = await node({ tasks, concurrency: 0 })
     const large = [await api.start("gives", { bytes: 9e6 })]

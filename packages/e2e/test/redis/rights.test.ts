@@ -42,7 +42,8 @@ describe.concurrent("a right that is lost after the start", () => {
         .toEqual(["STARTED,MESSAGE,COMPLETED", "STARTED,COMPLETED", "STARTED,COMPLETED"])
       const kept = (await admin.keys("*")).filter((key) => !/:v1:queue:|:workers$/.test(key))
       const lifetimes = await Promise.all(kept.map((key) => admin.pttl(key)))
-      expect(kept.filter((key, index) => lifetimes[index] < 0 || !/:(task|events|request):/.test(key)), right).toEqual([])
+      const leaked = kept.filter((key, index) => lifetimes[index] < 0 || !/:(task|events|request):/.test(key))
+      expect(leaked, right).toEqual([])
     }
   })
 

@@ -11,7 +11,8 @@ describe.concurrent("a type that no worker has", () => {
     const { node, stat } = await cluster(t)
     const [{ api, logs }] = await Promise.all([node({ tasks, concurrency: 0 }), node()])
     const taskIds = await Promise.all(["plain", "plain", "lasting", "lasting", "echo"].map((type) => api.start(type)))
-    const warned = () => logs.flatMap((line) => /WARN.*Tasks wait for a node.*taskType=(\w+)/.exec(line)?.[1] ?? []).sort()
+    const warned = () =>
+      logs.flatMap((line) => /WARN.*Tasks wait for a node.*taskType=(\w+)/.exec(line)?.[1] ?? []).sort()
     await eventually(() => expect(warned()).toEqual(["lasting", "plain"]))
     const commands = await stat("total_commands_processed")
     await eventually(async () => expect(await stat("total_commands_processed")).toBeGreaterThan(commands + 400))

@@ -18,7 +18,7 @@ export interface Script {
 export const key = (name: Name, id?: string): string =>
   `KEYS[1] .. "${names[name]}"${id === undefined ? "" : ` .. ${id}`}`
 
-/** Refuses a script whole if a command in it is not allowed. Rights cannot change while it runs. Redis 6 cannot tell. */
+/** Refuses a script whole if one of its commands is denied. Rights cannot change while it runs. Redis 6 cannot tell. */
 const requireRights = (body: string): string => {
   const used = new Set(Array.from(body.matchAll(/redis\.p?call\("(\w+)"/g), ([, name = ""]) => name.toLowerCase()))
   if (used.size === 0) return ""
