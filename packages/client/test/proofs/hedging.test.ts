@@ -36,6 +36,15 @@ it("it carries the task through two mute transports, which later tasks then leav
   })
 })
 
+it("after a task that ended on it, the next gets one at once, until the better transport has answered", () => {
+  const slowPoll = [Script.delay(100), Script.serve]
+  const ws = [[Script.silence], [Script.silence], [Script.delay(50), Script.serve], [Script.delay(50), Script.serve]]
+  return run(Scripted.layer({ events, ws, poll: () => slowPoll }, hedged), function*() {
+    for (let task = 0; task < 4; task++) expect((yield* observe()).got).toEqual(events)
+    expect(timeline(yield* attempts)).toBe("ws@0 +poll@500 ws@600 +poll@600 ws@700 +poll@700 ws@750")
+  })
+})
+
 it("it is closed when the better transport proves itself, and what both brought comes once", () => {
   const ws = [[Script.delay(2000), Script.send(5), Script.delay(1000), Script.serve]]
   return run(Scripted.layer({ events, ws, poll: [[Script.send(3), Script.silence]] }, hedged), function*() {

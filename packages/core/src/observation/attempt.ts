@@ -130,6 +130,7 @@ export class Attempt {
     const { call, findings, hedging, setState } = this.observer
     const connected = { _tag: "Connected", transport: from.transport, connectionId } as const
     findings.connected(from.transport, now)
+    if (from === this.hedge) findings.wasOvertaken(this.transport.name, now)
     hedging.state = from === this.hedge ? "Working" : "Untried"
     call.report(connected)
     setState(connected)

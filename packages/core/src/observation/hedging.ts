@@ -18,11 +18,12 @@ export class Hedging {
   }
 
   /**
-   * When the hedge of an attempt starts. One that worked goes on at once beside the next attempt. While this transport
-   * answers other observations, this one is only queued behind them, and polls would add to the load.
+   * When the hedge of an attempt starts. One that worked goes on at once, beside the next attempt and for the next
+   * tasks. While this transport answers other observations, this one is only queued behind them, and polls would add to
+   * the load.
    */
   dueAt({ hedgeAfter, name }: ChainEntry, beganAt: number): number {
-    if (this.state === "Working") return beganAt
+    if (this.state === "Working" || this.findings.isSlow(name, beganAt)) return beganAt
     return Math.max(beganAt, this.findings.memory.connectedAt[name] ?? beganAt) + hedgeAfter
   }
 }

@@ -10,6 +10,8 @@ const rememberedEntries = 10_000
 export class TransportMemory {
   /** Until when each transport counts as blocked, by transport and caller. */
   readonly blockedUntil: Map<string, number> = new Map()
+  /** Until when each counts as slow, likewise: a poll beside it answered, and it has not since. */
+  readonly slowUntil: Map<string, number> = new Map()
   /** When each transport last gave any observation a first frame. */
   readonly connectedAt: Partial<Record<TransportName, number>> = {}
 
@@ -36,6 +38,16 @@ export class Findings {
     return this.firstRound && (this.memory.blockedUntil.get(this.key(name)) ?? -Infinity) > now
   }
 
+  isSlow(name: TransportName, now: number): boolean {
+    return (this.memory.slowUntil.get(this.key(name)) ?? -Infinity) > now
+  }
+
+  /** A poll that starts at once proves nothing, so the time is not made longer while it runs. */
+  wasOvertaken(name: TransportName, now: number): void {
+    const { rememberMillis, slowUntil } = this.memory
+    if (!this.isSlow(name, now)) setBounded(slowUntil, this.key(name), now + rememberMillis, rememberedEntries)
+  }
+
   hasConnected(name: TransportName): boolean {
     return this.everConnected.includes(name)
   }
@@ -47,11 +59,12 @@ export class Findings {
   }
 
   connected(name: TransportName, now: number): void {
-    const { blockedUntil, connectedAt, rememberMillis } = this.memory
+    const { blockedUntil, connectedAt, rememberMillis, slowUntil } = this.memory
     for (const suspect of this.suspects) {
       setBounded(blockedUntil, this.key(suspect), now + rememberMillis, rememberedEntries)
     }
     blockedUntil.delete(this.key(name))
+    slowUntil.delete(this.key(name))
     connectedAt[name] = now
     this.suspects = []
     if (!this.hasConnected(name)) this.everConnected = [...this.everConnected, name]
