@@ -167,3 +167,13 @@ it("writes no history that breaks the contract", () => {
   expect(() => say.event("row", { n: 1 })).toThrow("\"row\" does not fit")
   expect(() => Contract.make({ type: "t", events: { TaskCompleted: Row } })).toThrow("cannot name an event")
 })
+
+it.effect("reads a result of null or none as whichever the contract allows", () =>
+  withStore(function*(on) {
+    const resultOf = (output, payload) =>
+      on([{ type: "TASK_COMPLETED", payload }])(
+        Effect.flatMap(TaskClient.make(Contract.make({ type: "t", output })), (client) => client.result("t"))
+      )
+    expect([yield* resultOf(z.void(), { result: null }), yield* resultOf(Schema.Null, {})]).toEqual([undefined, null])
+    expect((yield* Effect.flip(resultOf(Schema.String, {})))._tag).toBe("DecodeError")
+  }))

@@ -6,10 +6,13 @@ import type { JsonObject } from "../wire/json.js"
 /** A value, or what is wrong with it. */
 export type Checked<A> = { readonly value: A, readonly issues?: undefined } | { readonly issues: ReadonlyArray<Issue> }
 
-/** Takes what one side sends to JSON, and JSON to what the other receives. It gives a Promise only if it must wait. */
+/** A Promise only if the schema has to wait. */
+export type Pending<A> = Checked<A> | Promise<Checked<A>>
+
+/** Takes what one side sends to JSON, and JSON to what the other receives. */
 export interface Codec<in Sent = never, out Received = unknown> {
-  readonly encode: (value: Sent) => Checked<unknown> | Promise<Checked<unknown>>
-  readonly decode: (json: unknown) => Checked<Received> | Promise<Checked<Received>>
+  readonly encode: (value: Sent) => Pending<unknown>
+  readonly decode: (json: unknown) => Pending<Received>
 }
 
 /** What a sender gives to a codec. */
@@ -46,7 +49,7 @@ export interface Contract<
 /** A schema of Zod, Valibot, ArkType or another library that follows standardschema.dev. */
 export interface StandardSchema<Input = unknown, Output = Input> {
   readonly "~standard": {
-    readonly validate: (value: unknown) => Checked<Output> | Promise<Checked<Output>>
+    readonly validate: (value: unknown) => Pending<Output>
     readonly types?: { readonly input: Input, readonly output: Output } | undefined
   }
 }
@@ -96,16 +99,12 @@ type AnyCodec = Codec<unknown, unknown>
 
 const refuse = (message: string): Checked<never> => ({ issues: [{ message }] })
 
-/** Goes on with a value that has passed, at once if it can. */
-export const andThen = <A, B>(
-  checked: Checked<A> | Promise<Checked<A>>,
-  next: (value: A) => Checked<B> | Promise<Checked<B>>
-): Checked<B> | Promise<Checked<B>> =>
-  "then" in checked
-    ? checked.then((later) => andThen(later, next))
-    : checked.issues === undefined
-    ? next(checked.value)
-    : checked
+/** Goes on at once if it can. */
+const whenSettled = <A, B>(pending: Pending<A>, next: (checked: Checked<A>) => Pending<B>): Pending<B> =>
+  "then" in pending ? pending.then(next) : next(pending)
+
+const andThen = <A, B>(pending: Pending<A>, next: (value: A) => Pending<B>): Pending<B> =>
+  whenSettled(pending, (checked) => checked.issues === undefined ? next(checked.value) : checked)
 
 const throughJson = (value: unknown): Checked<unknown> => {
   try {
@@ -132,17 +131,14 @@ const asObject = ({ decode, encode }: AnyCodec): AnyCodec => ({
   decode: (json) => decode(json ?? {})
 })
 
-/** A handler that gives nothing has the result `null` on our server, and none on others. */
+/** A handler that gives nothing has the result `null` on our server, and none on others. A schema may want either. */
 const asResult = ({ decode, encode }: AnyCodec): AnyCodec => ({
   encode,
-  decode: (json) => {
-    const other = (first: Checked<unknown>) =>
-      first.issues === undefined || (json !== null && json !== undefined)
+  decode: (json) =>
+    json !== null && json !== undefined ? decode(json) : whenSettled(decode(json), (first) =>
+      first.issues === undefined
         ? first
-        : Promise.resolve(decode(json === null ? undefined : null)).then((second) => second.issues ? first : second)
-    const checked = decode(json)
-    return "then" in checked ? checked.then(other) : other(checked)
-  }
+        : whenSettled(decode(json === null ? undefined : null), (second) => second.issues ? first : second))
 })
 
 /** With no prototype, so that a name from the wire, such as `constructor`, finds only what the contract has. */

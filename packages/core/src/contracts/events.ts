@@ -6,7 +6,8 @@ import type { Issue, TaskFailedFields } from "../tasks/outcome.js"
 import type { CustomEvent, TaskCompleted, TaskEvent, TaskFailed, TaskSuspended } from "../wire/events.js"
 import { fieldsOf, textOf } from "../wire/json.js"
 import { failureOf, resultOf, type Suspension, suspensionOf } from "../wire/payloads.js"
-import { type Checked, type Codec, type Contract, dataEventType, describeMisfit, type Received } from "./contract.js"
+import { dataEventType, describeMisfit } from "./contract.js"
+import type { Checked, Codec, Contract, Pending, Received } from "./contract.js"
 
 /** A contract's custom events. Each has its name as its `_tag`. */
 export type CustomEventOf<C extends Contract> = {
@@ -41,8 +42,6 @@ export type EventOf<C extends Contract> =
   | CustomEventOf<C>
 
 const thrown = (error: unknown): Checked<never> => ({ issues: [{ message: String(error) }] })
-
-type Pending<A> = Checked<A> | Promise<Checked<A>>
 
 /** Runs one direction of a codec. A schema that throws has refused the value. */
 export const attempt = <A>(direction: (value: never) => Pending<A>, value: unknown): Pending<A> => {
