@@ -1,5 +1,5 @@
 // Task streams are ordinary Streams: merge them, and join them with others. Run: npx tsx examples/composing.ts
-import { TaskBridge, TaskEvent } from "@effect-taskbridge/client"
+import { Contract, TaskBridge, TaskClient, TaskEvent } from "@effect-taskbridge/client"
 import { NodeTaskBridge } from "@effect-taskbridge/node"
 import { Authenticator, NodeTaskServer, Task } from "@effect-taskbridge/server"
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
@@ -9,21 +9,23 @@ import * as Layer from "effect/Layer"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 
-const encode = Task.make({
+const Encode = Contract.make({
   type: "encode",
   input: Schema.Struct({ file: Schema.String, frames: Schema.Int }),
-  handler: ({ file, frames }, task) =>
-    Effect.gen(function*() {
-      for (let frame = 1; frame <= frames; frame++) {
-        yield* Effect.sleep("10 millis")
-        yield* task.progress(100 * frame / frames)
-      }
-      return file.replace(".wav", ".ogg")
-    })
+  output: Schema.String
 })
 
+const encode = Task.implement(Encode, ({ file, frames }, task) =>
+  Effect.gen(function*() {
+    for (let frame = 1; frame <= frames; frame++) {
+      yield* Effect.sleep("10 millis")
+      yield* task.progress(100 * frame / frames)
+    }
+    return file.replace(".wav", ".ogg")
+  }))
+
 const startEncoding = (file: string, frames: number) =>
-  Effect.flatMap(TaskBridge.TaskBridge, (bridge) => bridge.start({ taskType: "encode", input: { file, frames } }))
+  Effect.flatMap(TaskClient.make(Encode), (encodings) => encodings.start({ file, frames }))
 
 /** Two tasks as one percentage. A display needs only the newest state, so it keeps no checkpoint. */
 const overallProgress = Effect.gen(function*() {

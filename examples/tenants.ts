@@ -1,5 +1,5 @@
 // One client for many tenants, whose tokens lapse in the middle of a task. Run: npx tsx examples/tenants.ts
-import { Auth, Caller, TaskBridge } from "@effect-taskbridge/client"
+import { Auth, Caller, Contract, TaskBridge, TaskClient } from "@effect-taskbridge/client"
 import { NodeTaskBridge } from "@effect-taskbridge/node"
 import { Authenticator, NodeTaskServer, Task } from "@effect-taskbridge/server"
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
@@ -7,6 +7,7 @@ import * as Console from "effect/Console"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
+import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import { randomUUID } from "node:crypto"
 
@@ -26,24 +27,28 @@ const verify = (token: Redacted.Redacted) => {
   return owner ? Effect.succeed({ owner }) : new Authenticator.AuthenticationError({ reason: "Expired" })
 }
 
-const invoice = Task.make({
+const Invoice = Contract.make({
   type: "invoice",
-  handler: (_, task) =>
-    Effect.as(task.suspend({ reasonCode: "SEND", allowedActions: ["send"] }), `invoice sent for ${task.owner}`)
+  output: Schema.String,
+  questions: { SEND: { answers: { send: Schema.Struct({}) } } }
 })
+
+const invoice = Task.implement(Invoice, (_, task) => Effect.as(task.ask("SEND", {}), `invoice sent for ${task.owner}`))
 
 // The caller is part of the context. Tokens and checkpoints are kept apart by its id.
 const as = (tenant: string) => Effect.provideService(Caller.Caller, { id: tenant })
 
 const bill = (tenant: string) =>
   Effect.gen(function*() {
-    const bridge = yield* TaskBridge.TaskBridge
-    const { taskId } = yield* bridge.start({ taskType: "invoice" })
-    const result = yield* bridge.result(taskId, {
-      onSuspension: () => {
-        // The token lapses here. The answer meets a 401, and the client logs in again and repeats it.
-        tokens.delete(tenant)
-        return Effect.succeed({ actionType: "send" })
+    const invoices = yield* TaskClient.make(Invoice)
+    const { taskId } = yield* invoices.start()
+    const result = yield* invoices.result(taskId, {
+      onQuestion: {
+        SEND: () => {
+          // The token lapses here. The answer meets a 401, and the client logs in again and repeats it.
+          tokens.delete(tenant)
+          return Effect.succeed({ actionType: "send" })
+        }
       }
     })
     yield* Console.log(`${tenant}: ${result}`)

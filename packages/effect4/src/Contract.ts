@@ -46,5 +46,6 @@ const codecOf = (schema: unknown): Core.Codec<unknown, unknown> | undefined => {
 }
 
 /** Makes a contract. Only `type` is needed. An Effect Schema also encodes, so a `Date` or a class arrives as itself. */
-export const make = <const D extends Core.Definition<AnySchema>>(definition: D): Core.ContractOf<D> =>
-  Core.makeContract(definition, codecOf)
+export const make = <const D extends Core.Definition<AnySchema>>(
+  definition: D & NoInfer<Core.NoStrays<D>>
+): Core.ContractOf<D> => Core.makeContract<D>(definition, codecOf)

@@ -127,7 +127,7 @@ export const make = <C extends Contract.Contract>(
           const question = yield* check(() => Core.decodeQuestion(contract, suspension))
           if (question === undefined) return yield* options.onSuspension?.(suspension) ?? Effect.void
           const answer = yield* onQuestion?.[question.name]?.(question) ?? Effect.void
-          if (answer) return yield* check(() => Core.encodeAnswer(contract, question.name, answer))
+          if (answer) return yield* check(() => Core.encodeAnswer(contract, question, answer))
         })
       return bridge.result(taskId, { ...options, ...decoding, onSuspension }).pipe(
         Effect.flatMap((json) => check(() => Core.decodeResult(contract, json))),
@@ -146,9 +146,9 @@ export const make = <C extends Contract.Contract>(
       observe: (taskId: string, options?: object) => bridge.observe(taskId, { ...options, ...decoding } as object),
       observation: (taskId: string, options?: object) =>
         bridge.observation(taskId, { ...options, ...decoding } as object),
-      answer: (taskId: string, { name, suspendId }: Core.AskedQuestion, answer: TaskBridge.Answer) =>
-        Effect.flatMap(check(() => Core.encodeAnswer(contract, name, answer)), (encoded) =>
-          bridge.submitAction(taskId, { ...encoded, suspendId })),
+      answer: (taskId: string, question: Core.AskedQuestion, answer: TaskBridge.Answer) =>
+        Effect.flatMap(check(() => Core.encodeAnswer(contract, question, answer)), (encoded) =>
+          bridge.submitAction(taskId, { ...encoded, suspendId: question.suspendId })),
       commit: bridge.commit,
       cancel: bridge.cancel,
       forget: bridge.forget

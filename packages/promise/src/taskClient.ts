@@ -23,7 +23,7 @@ export const makeTaskClient = <C extends Core.Contract>(client: Commands, call: 
       const question = await check(Core.decodeQuestion(contract, suspension))
       if (question === undefined) return options.onSuspension?.(suspension, context)
       const answer = await onQuestion?.[question.name]?.(question, context)
-      if (answer) return check(Core.encodeAnswer(contract, question.name, answer))
+      if (answer) return check(Core.encodeAnswer(contract, question, answer))
     }
     const json = await client.result(taskId, { ...options, ...decoding, onSuspension }).catch((error: unknown) => {
       const declared = Core.declaredFailureOf(taskId, error)
@@ -37,8 +37,10 @@ export const makeTaskClient = <C extends Core.Contract>(client: Commands, call: 
     result,
     run: async (input: unknown, options?: object) => result((await start(input, options)).taskId, options),
     observe: (taskId: string, options?: object) => client.observe(taskId, { ...options, ...decoding } as object),
-    answer: async (taskId: string, { name, suspendId }: Core.AskedQuestion, answer: Answer, options?: object) =>
-      client.submitAction(taskId, { ...await check(Core.encodeAnswer(contract, name, answer)), suspendId }, options),
+    answer: async (taskId: string, question: Core.AskedQuestion, answer: Answer, options?: object) => {
+      const encoded = await check(Core.encodeAnswer(contract, question, answer))
+      return client.submitAction(taskId, { ...encoded, suspendId: question.suspendId }, options)
+    },
     isFailure: (error: unknown, code: string) =>
       error instanceof TaskFailedError && error.code === code && "details" in error,
     externalStore: (taskId: string, options: object) =>

@@ -8,23 +8,13 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
-import { parseAddress } from "./internal/address.js"
+import { parseAddress, type Tls } from "./internal/address.js"
 import { makeConnections } from "./internal/connections.js"
 import { makeExecutor } from "./internal/executor.js"
 import { makeWrite } from "./internal/room.js"
 import { makeLog, makeRegistry } from "./internal/storage.js"
 
-/** What a `rediss://` URL cannot say. Certificates and the key are PEM text. */
-export interface Tls {
-  /** The authorities to trust, in place of the usual ones. */
-  readonly ca?: string | undefined
-  /** This node's certificate, for a Redis that asks for one. */
-  readonly cert?: string | undefined
-  /** The key of `cert`. */
-  readonly key?: string | undefined
-  /** The name to ask for and to find in Redis's certificate. The URL's host by default. */
-  readonly servername?: string | undefined
-}
+export type { Tls }
 
 /** Where Redis is, and this node's share of the work. */
 export interface Options {

@@ -1,7 +1,5 @@
 /** The server as routes for an `@effect/platform` HTTP server on Node. `NodeTaskServer` has one that listens. */
-import type { Paths } from "@effect-taskbridge/protocol"
 import type * as HttpRouter from "@effect/platform/HttpRouter"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { Authenticator } from "./Authenticator.js"
@@ -9,33 +7,10 @@ import { makeConnections } from "./internal/connections.js"
 import { makeFollow } from "./internal/follow.js"
 import { makeNode } from "./internal/node.js"
 import { makeRouter } from "./internal/router.js"
-import { resolveSettings } from "./internal/settings.js"
-import type { Limits } from "./Limits.js"
+import { type Options, resolveSettings } from "./internal/settings.js"
 import type * as Task from "./Task.js"
 
-/** What a server runs, and how. Only `tasks` is needed. */
-export interface Options<T extends Task.Task<unknown> = Task.Task> {
-  readonly tasks: ReadonlyArray<T>
-  /** `Paths.standard` by default. */
-  readonly paths?: Paths.Paths | undefined
-  /** The web origins that may call, such as `"https://app.example"`, besides the server's own. `"*"` allows all. */
-  readonly origins?: ReadonlyArray<string> | undefined
-  readonly limits?: Partial<Limits> | undefined
-  /** How long events are kept after their task ends. 24 hours by default. */
-  readonly retention?: Duration.DurationInput | undefined
-  /** How long after that the task still answers 410 and its request id is still known. 7 days by default. */
-  readonly tombstoneRetention?: Duration.DurationInput | undefined
-  /** The time between heartbeats on WebSocket and SSE. 15 seconds by default. */
-  readonly heartbeat?: Duration.DurationInput | undefined
-  /** How long a WebSocket may stay without subscribing. 10 seconds by default. */
-  readonly subscribeTimeout?: Duration.DurationInput | undefined
-  /** How long running tasks get to finish at a shutdown. 5 seconds by default. */
-  readonly shutdownGrace?: Duration.DurationInput | undefined
-  /** How long a durable task waits in memory before it is parked. 500 ms by default. */
-  readonly parkAfter?: Duration.DurationInput | undefined
-  /** False leaves out `/health` and `/ready`, for a host that has its own. */
-  readonly probes?: boolean | undefined
-}
+export type { Options }
 
 /** A running server that nothing listens for yet. */
 export interface TaskServer {

@@ -1,6 +1,6 @@
 import { Contract, Task } from "@effect-taskbridge/server"
 import { TestTask } from "@effect-taskbridge/server/testing"
-import { Effect, Layer, Schema } from "effect"
+import { Effect, Layer, Logger, LogLevel, Schema } from "effect"
 import { describe, expect, it } from "vitest"
 import { z } from "zod"
 import { serverOn } from "./support/server.js"
@@ -97,8 +97,37 @@ it("fails a task whose stored answer does not fit newer code", () =>
 it.each([
   [{ type: "" }, "needs a type"],
   [{ type: "t", event: {} }, "\"event\", which is no part"],
+  [{ type: "t", questions: { sure: { asks: z.any(), answers: { ok: z.any() } } } }, "\"asks\", which is no part"],
   [{ type: "t", events: { row: {} } }, "needs a schema for row"],
   [{ type: "t", questions: { sure: { answers: {} } } }, "needs an answer to the question sure"]
 ])("refuses the definition %j", (definition, hint) => {
   expect(() => Contract.make(definition)).toThrow(hint)
+})
+
+const lastPayloadOf = (definition, handler) =>
+  Effect.gen(function*() {
+    const run = yield* TestTask.start(Task.implement(Contract.make({ type: "t", ...definition }), handler))
+    yield* Effect.ignore(run.result)
+    return (yield* run.events).at(-1).payload
+  }).pipe(Effect.scoped, Logger.withMinimumLogLevel(LogLevel.None), Effect.runPromise)
+const resultUnder = (output, value) => lastPayloadOf({ output }, () => Effect.succeed(value))
+
+it("sends no field that a Standard Schema strips, unless a transformation reads it", async () => {
+  const user = z.object({ id: z.string(), at: z.coerce.date() })
+  expect(await resultUnder(z.array(user), [{ id: "a", at: since, passwordHash: "secret" }]))
+    .toEqual({ result: [{ id: "a", at: since }] })
+  const renamed = z.object({ old: z.string().optional() }).transform(({ old }) => ({ name: old }))
+  expect(await resultUnder(renamed, { old: "a" })).toEqual({ result: { old: "a" } })
+})
+
+it.each([
+  ["NaN", Schema.Struct({ n: Schema.Number }), { n: NaN }],
+  ["a Date that is not encoded", Schema.DateFromSelf, new Date(0)]
+])("stores no result that its clients could not decode: %s", async (_, output, value) => {
+  expect((await resultUnder(output, value)).code).toBe("INTERNAL_ERROR")
+})
+
+it("gives a declared failure that has no details null for them", async () => {
+  expect(await lastPayloadOf({ failures: { GONE: z.void() } }, (_, task) => task.fail("GONE")))
+    .toMatchObject({ code: "GONE", details: null })
 })

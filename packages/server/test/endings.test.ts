@@ -58,6 +58,12 @@ describe.concurrent("a task ends", () => {
     const { api } = await serve(t, { provide: wrap(EventLog.EventLog, () => ({ append: boom })) })
     expect((await api.run("count", { n: 5000, pad: 100 })).at(-1).payload.code).toBe("INTERNAL_ERROR")
   })
+
+  it("with the backend's own code, and never as completed, when its last events cannot be stored", async (t) => {
+    const full = Effect.delay(Effect.die(new Task.TaskFailure({ code: "STORAGE_FULL", message: "Full." })), 20)
+    const { api } = await serve(t, { provide: wrap(EventLog.EventLog, () => ({ append: () => full })) })
+    expect((await api.run("count", { n: 1 })).at(-1).payload.code).toBe("STORAGE_FULL")
+  })
 })
 
 it("logs one line for each failed task, with its id and code", async (t) => {

@@ -69,7 +69,8 @@ it.effect("sends nothing that does not fit, and names the field", () =>
     for (const [call, hint] of [
       [imports.start({ since: "soon" }), "since: "],
       [answer({ actionType: "yes", payload: { at: 1 } }), "at: "],
-      [answer({ actionType: "constructor" }), "not in the contract"]
+      [answer({ actionType: "constructor" }), "not in the contract"],
+      [imports.answer("task-1", { name: "overwrite", allowedActions: ["yes"] }, { actionType: "no" }), "allows: yes"]
     ]) expect(yield* Effect.flip(call)).toMatchObject({ _tag: "InputError", message: expect.stringContaining(hint) })
     expect(yield* (yield* Scripted.Scripted).commands).toEqual([])
     expect((yield* answer({ actionType: "no" })).status).toBe("ACCEPTED")

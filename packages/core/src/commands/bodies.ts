@@ -1,6 +1,6 @@
 // The bodies of the three commands and of their answers.
 import { decodeFailure, type Failure, inputFailure } from "../errors/failure.js"
-import { isObject, type JsonObject } from "../wire/json.js"
+import { isObject, type JsonObject, notInJson, throughJson } from "../wire/json.js"
 import { isTaskId, taskIdRule } from "../wire/taskId.js"
 
 /** The JSON body that starts a task. */
@@ -71,31 +71,19 @@ const pick = <A>(rules: Rules<A>, given: JsonObject, refuse: (field: string, why
   return fields as A
 }
 
-/** JSON would write `null` or `{}` for it. */
-const isLost = (value: unknown): boolean =>
-  typeof value === "number" ? !Number.isFinite(value) : (value instanceof Set || value instanceof Map) && value.size > 0
-
 const wrongField = (field: string, why: string): Failure =>
   inputFailure("Request", `The request's ${field} is wrong: ${why}.`)
 
 /** The body as it will be sent, copied so that a retry sends the same even if the caller changes its objects. */
 const body = <A>(rules: Rules<A>, given: object): A => {
-  const paths = new Map<unknown, string>()
-  let lost: string | undefined
-  function note(this: unknown, key: string, value: unknown): unknown {
-    const path = (paths.get(this) ?? "") + key
-    if (isLost(value)) lost ??= path
-    if (typeof value === "object") paths.set(value, path && `${path}.`)
-    return value
-  }
-  let copy: JsonObject
+  let copied
   try {
-    copy = JSON.parse(JSON.stringify(given, note)) as JsonObject
+    copied = throughJson(given)
   } catch (cause) {
-    throw inputFailure("Request", "The request must be JSON: it holds a BigInt or refers to itself.", { cause })
+    throw inputFailure("Request", "The request must be JSON: it refers to itself.", { cause })
   }
-  if (lost) throw wrongField(lost, "JSON has no NaN, Infinity, Set or Map")
-  return pick(rules, copy, wrongField)
+  if (copied.lost !== undefined) throw wrongField(copied.lost, notInJson)
+  return pick(rules, copied.json as JsonObject, wrongField)
 }
 
 type WithoutId<A, Id extends keyof A> = Omit<A, Id> & { readonly [Name in Id]?: string | undefined }

@@ -2,18 +2,8 @@
 // schema it was made from, so that every client and server can use every contract.
 import { describeIssues, type Issue } from "../tasks/outcome.js"
 import type { JsonObject } from "../wire/json.js"
-
-/** A value, or what is wrong with it. */
-export type Checked<A> = { readonly value: A, readonly issues?: undefined } | { readonly issues: ReadonlyArray<Issue> }
-
-/** A Promise only if the schema has to wait. */
-export type Pending<A> = Checked<A> | Promise<Checked<A>>
-
-/** Takes what one side sends to JSON, and JSON to what the other receives. */
-export interface Codec<in Sent = never, out Received = unknown> {
-  readonly encode: (value: Sent) => Pending<unknown>
-  readonly decode: (json: unknown) => Pending<Received>
-}
+import { asObject, fromStandard, orNothing, unchecked, verified } from "./codecs.js"
+import type { AnyCodec, Codec, StandardSchema } from "./codecs.js"
 
 /** What a sender gives to a codec. */
 export type Sent<C> = C extends Codec<infer A, unknown> ? A : never
@@ -46,14 +36,6 @@ export interface Contract<
   readonly failures: Failures
 }
 
-/** A schema of Zod, Valibot, ArkType or another library that follows standardschema.dev. */
-export interface StandardSchema<Input = unknown, Output = Input> {
-  readonly "~standard": {
-    readonly validate: (value: unknown) => Pending<Output>
-    readonly types?: { readonly input: Input, readonly output: Output } | undefined
-  }
-}
-
 /** A contract as its author writes it, with schemas of the kind `S`. */
 export interface Definition<S> {
   /** The `taskType` on the wire. */
@@ -80,6 +62,9 @@ type Part<D, Name extends string> = D extends { readonly [Key in Name]: infer S 
 
 type CodecsOf<Schemas> = { readonly [Name in keyof Schemas & string]: CodecOf<Schemas[Name]> } & unknown
 
+/** Refuses a misspelt part, which a type parameter would let pass. */
+export type NoStrays<D> = { readonly [Name in Exclude<keyof D, keyof Definition<unknown>>]: "is no part of a contract" }
+
 /** The contract that a definition makes. */
 export type ContractOf<D> = D extends unknown ? Contract<
     CodecOf<Part<D, "input">, Codec<object | void, JsonObject>>,
@@ -94,52 +79,6 @@ export type ContractOf<D> = D extends unknown ? Contract<
     CodecsOf<Part<D, "failures">>
   >
   : never
-
-type AnyCodec = Codec<unknown, unknown>
-
-const refuse = (message: string): Checked<never> => ({ issues: [{ message }] })
-
-/** Goes on at once if it can. */
-const whenSettled = <A, B>(pending: Pending<A>, next: (checked: Checked<A>) => Pending<B>): Pending<B> =>
-  "then" in pending ? pending.then(next) : next(pending)
-
-const andThen = <A, B>(pending: Pending<A>, next: (value: A) => Pending<B>): Pending<B> =>
-  whenSettled(pending, (checked) => checked.issues === undefined ? next(checked.value) : checked)
-
-const throughJson = (value: unknown): Checked<unknown> => {
-  try {
-    const text = JSON.stringify(value) as string | undefined
-    return { value: text === undefined ? undefined : JSON.parse(text) }
-  } catch (error) {
-    return refuse(`It is not JSON: ${(error as Error).message}`)
-  }
-}
-
-/** The sender checks what the receiver will get, so a value that JSON would change is refused before it leaves. */
-const fromStandard = ({ "~standard": standard }: StandardSchema): AnyCodec => ({
-  encode: (value) => andThen(throughJson(value), (json) => andThen(standard.validate(json), () => ({ value: json }))),
-  decode: (json) => standard.validate(json)
-})
-
-const unchecked: AnyCodec = { encode: (value) => ({ value }), decode: (value) => ({ value }) }
-
-/** For the places at which the protocol has an object, which a sender may leave out. */
-const asObject = ({ decode, encode }: AnyCodec): AnyCodec => ({
-  encode: (value = {}) =>
-    andThen(encode(value), (json): Checked<unknown> =>
-      Object(json) === json && !Array.isArray(json) ? { value: json } : refuse("Expected an object")),
-  decode: (json) => decode(json ?? {})
-})
-
-/** A handler that gives nothing has the result `null` on our server, and none on others. A schema may want either. */
-const asResult = ({ decode, encode }: AnyCodec): AnyCodec => ({
-  encode,
-  decode: (json) =>
-    json !== null && json !== undefined ? decode(json) : whenSettled(decode(json), (first) =>
-      first.issues === undefined
-        ? first
-        : whenSettled(decode(json === null ? undefined : null), (second) => second.issues ? first : second))
-})
 
 /** With no prototype, so that a name from the wire, such as `constructor`, finds only what the contract has. */
 const mapValues = <A, B>(record: Readonly<Record<string, A>> = {}, map: (value: A, name: string) => B) =>
@@ -162,25 +101,30 @@ export const makeContract = <D extends Definition<unknown>>(
     throw new TypeError(`The contract ${JSON.stringify(type)} ${problem}.`)
   }
   if (typeof type !== "string" || type === "") wrong("needs a type, such as \"report.build\"")
-  for (const name in rest) wrong(`has "${name}", which is no part of a contract`)
+  const strays = Object.values(questions ?? {}).map(({ answers, ask, ...stray }) => stray)
+  for (const name in Object.assign(rest, ...strays)) wrong(`has "${name}", which is no part of a contract`)
   for (const name in events) if (reserved.test(name)) wrong(`cannot name an event ${name}, as the protocol's own are`)
-  const codec = (schema: unknown, name: string): AnyCodec =>
-    ownCodec?.(schema) ??
-      ("~standard" in Object(schema) ? fromStandard(schema as StandardSchema) : wrong(`needs a schema for ${name}`))
+  const codec = (schema: unknown, name: string): AnyCodec => {
+    const own = ownCodec?.(schema)
+    if (own !== undefined) return verified(own)
+    if ("~standard" in Object(schema)) return fromStandard(schema as StandardSchema)
+    return wrong(`needs a schema for ${name}. An Effect Schema needs the Contract.make of its own version`)
+  }
+  const value = (schema: unknown, name: string): AnyCodec => orNothing(codec(schema, name))
   const optional = (schema: unknown, name: string) => schema === undefined ? unchecked : codec(schema, name)
 
   const contract: Contract = {
     type,
     input: asObject(optional(input, "input")),
-    output: asResult(optional(output, "output")),
-    events: mapValues(events, codec),
+    output: orNothing(optional(output, "output")),
+    events: mapValues(events, value),
     questions: mapValues(questions, ({ answers, ask }, name) => ({
       ask: asObject(optional(ask, name)),
       answers: Object.keys(answers ?? {}).length === 0
         ? wrong(`needs an answer to the question ${name}`)
         : mapValues(answers, (schema, answer) => asObject(codec(schema, answer)))
     })),
-    failures: mapValues(failures, codec)
+    failures: mapValues(failures, value)
   }
   return contract as ContractOf<D>
 }

@@ -1,5 +1,6 @@
 // A contract's events as a server would send them, for the histories of the test kits.
-import { type Codec, type Contract, dataEventType, describeMisfit, type Sent } from "./contract.js"
+import type { Codec } from "./codecs.js"
+import { type Contract, dataEventType, describeMisfit, type Sent } from "./contract.js"
 
 /** An event without its task and its place. */
 interface Draft {
@@ -52,7 +53,7 @@ export const draftsOf = <C extends Contract>({ events, failures, output, questio
       code,
       message: code,
       retryable: false,
-      details: encode(`The failure "${code}"`, failures[code], details)
+      details: encode(`The failure "${code}"`, failures[code], details) ?? null
     }
   })
 })

@@ -6,8 +6,9 @@ import type { Issue, TaskFailedFields } from "../tasks/outcome.js"
 import type { CustomEvent, TaskCompleted, TaskEvent, TaskFailed, TaskSuspended } from "../wire/events.js"
 import { fieldsOf, textOf } from "../wire/json.js"
 import { failureOf, resultOf, type Suspension, suspensionOf } from "../wire/payloads.js"
+import type { Checked, Codec, Pending } from "./codecs.js"
 import { dataEventType, describeMisfit } from "./contract.js"
-import type { Checked, Codec, Contract, Pending, Received } from "./contract.js"
+import type { Contract, Received } from "./contract.js"
 
 /** A contract's custom events. Each has its name as its `_tag`. */
 export type CustomEventOf<C extends Contract> = {

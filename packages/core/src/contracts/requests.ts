@@ -2,7 +2,8 @@
 import { inputFailure } from "../errors/failure.js"
 import type { Procedure } from "../procedures/procedure.js"
 import type { JsonObject } from "../wire/json.js"
-import { type Codec, type Contract, describeMisfit, type Sent } from "./contract.js"
+import type { Codec } from "./codecs.js"
+import { type Contract, describeMisfit, type Sent } from "./contract.js"
 import { attempt, settle } from "./events.js"
 
 type Answers<C extends Contract, Name extends keyof C["questions"]> = C["questions"][Name]["answers"]
@@ -22,9 +23,11 @@ export interface FullReply<Type, Payload> extends Reply<Type, Payload> {
   readonly payload: Payload
 }
 
+type Empty = Record<never, never>
+
 /** One of the answers to a contract's question. The condition makes errors show them, and not the whole contract. */
 export type AnswerTo<C extends Contract, Name extends keyof C["questions"]> = C extends unknown ? {
-    readonly [Type in keyof Answers<C, Name> & string]: object extends Sent<Answers<C, Name>[Type]>
+    readonly [Type in keyof Answers<C, Name> & string]: Empty extends Sent<Answers<C, Name>[Type]>
       ? Reply<Type, Sent<Answers<C, Name>[Type]>>
       : FullReply<Type, Sent<Answers<C, Name>[Type]>>
   }[keyof Answers<C, Name> & string]
@@ -53,9 +56,12 @@ export function* encodeStart(
 /** The answer with its payload as JSON. */
 export function* encodeAnswer<A extends Answer>(
   { questions }: Contract,
-  question: string,
+  { allowedActions, name }: { readonly name: string, readonly allowedActions?: ReadonlyArray<string> },
   answer: A
 ): Procedure<never, Omit<A, "payload"> & { readonly payload: JsonObject }> {
-  const what = `The answer "${answer.actionType}" to "${question}"`
-  return { ...answer, payload: yield* encode(questions[question]?.answers[answer.actionType], answer.payload, what) }
+  const what = `The answer "${answer.actionType}" to "${name}"`
+  if (allowedActions?.includes(answer.actionType) === false) {
+    throw inputFailure("Request", `${what} is not among those that this task allows: ${allowedActions.join(", ")}.`)
+  }
+  return { ...answer, payload: yield* encode(questions[name]?.answers[answer.actionType], answer.payload, what) }
 }

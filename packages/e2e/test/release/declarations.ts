@@ -44,7 +44,9 @@ export const breaksBetween = (oldFolder: string, newFolder: string, reports: Map
     }, checker.getSymbolAtLocation(program.getSourceFile(fileOf(folder, specifier))))
 
   // A shape is a list of types: the variants of a union, or what the overloads take in one place.
-  const variants = (type) => type.isUnion() ? type.types : [type]
+  // A program that gives no argument for a type parameter gets its default.
+  const variants = (type) =>
+    type.isUnion() ? type.types.flatMap(variants) : type.getDefault() ? variants(type.getDefault()) : [type]
   const shapeOf = (symbols) => [...new Set(symbols.flatMap((symbol) => variants(checker.getTypeOfSymbol(symbol))))]
   const declaredBy = (symbol) => variants(checker.getDeclaredTypeOfSymbol(symbol))
   const membersOf = (shape) => shape.flatMap((type) => type.getProperties())

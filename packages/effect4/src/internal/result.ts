@@ -30,7 +30,7 @@ export const result = <A, E1, R1, E2, R2>(
 
     const ask = (suspension: Core.Suspension) =>
       Effect.suspend(() => onSuspension?.(suspension) ?? Effect.void).pipe(
-        Effect.flatMap((answer) =>
+        Effect.flatMap((answer): Effect.Effect<unknown, TaskBridgeError> =>
           answer ? submitAction(client, taskId, { ...answer, suspendId: suspension.suspendId }) : Effect.void
         ),
         Effect.catchCause((cause) => Deferred.failCause(failed, cause))

@@ -13,8 +13,9 @@ export type { AnswerTo, Contract, CustomEventOf, EventOf, QuestionOf, Received, 
  * const Greet = defineTask({ type: "greet", input: z.object({ name: z.string() }), output: z.string() })
  * const greeting = await client.task(Greet).run({ name: "Ada" })
  */
-export const defineTask = <const D extends Core.Definition<Core.StandardSchema>>(definition: D): Core.ContractOf<D> =>
-  Core.makeContract(definition)
+export const defineTask = <const D extends Core.Definition<Core.StandardSchema>>(
+  definition: D & NoInfer<Core.NoStrays<D>>
+): Core.ContractOf<D> => Core.makeContract<D>(definition)
 
 type Names<C extends Core.Contract> = keyof C["questions"] & string
 

@@ -2,7 +2,18 @@
 import * as Either from "effect/Either"
 import type { RedisOptions } from "ioredis"
 import { isIP } from "node:net"
-import type { Tls } from "../RedisBackend.js"
+
+/** What a `rediss://` URL cannot say. Certificates and the key are PEM text. */
+export interface Tls {
+  /** The authorities to trust, in place of the usual ones. */
+  readonly ca?: string | undefined
+  /** This node's certificate, for a Redis that asks for one. */
+  readonly cert?: string | undefined
+  /** The key of `cert`. */
+  readonly key?: string | undefined
+  /** The name to ask for and to find in Redis's certificate. The URL's host by default. */
+  readonly servername?: string | undefined
+}
 
 export interface Address {
   /** For messages: it holds no secret. */

@@ -5,8 +5,30 @@ import * as FiberSet from "effect/FiberSet"
 import type * as Scope from "effect/Scope"
 import type { BackendError } from "../BackendError.js"
 import type { EventLog } from "../EventLog.js"
-import type { Batch, FollowOptions, Read } from "./follow.js"
 import { historyGone, type Refusal } from "./refusal.js"
+
+/** Observers at the same place get the same object, so whatever is derived from it can be shared too. */
+export interface Batch {
+  /** The id of `events[i]` is `after + i + 1`. */
+  readonly after: number
+  readonly events: ReadonlyArray<string>
+  /** More events were already stored. */
+  readonly hasMore: boolean
+  /** The task has ended and nothing follows these events, of which there may be none. Pull no more. */
+  readonly finished: boolean
+}
+
+export type Read = Effect.Effect<Batch, Refusal | BackendError>
+
+export interface FollowOptions {
+  /** Bounds the events of the first read. */
+  readonly firstPage?: number
+  /**
+   * Offered live batches while a pull waits. True means that it has taken the batch, and the pull goes on waiting.
+   * This saves waking a fiber for each observer of each event, which costs more than the write to the socket.
+   */
+  readonly shortcut?: (batch: Batch) => boolean
+}
 
 export interface Feed {
   /** Adds an observer until the scope closes, and gives its pull. */

@@ -5,32 +5,9 @@ import type * as Scope from "effect/Scope"
 import type { Principal } from "../Authenticator.js"
 import type { BackendError } from "../BackendError.js"
 import type { EventLog } from "../EventLog.js"
-import { makeFeed } from "./feed.js"
+import { type Batch, type FollowOptions, makeFeed, type Read } from "./feed.js"
 import { invalid, type Refusal } from "./refusal.js"
 import type { Tasks } from "./tasks.js"
-
-/** Observers at the same place get the same object, so whatever is derived from it can be shared too. */
-export interface Batch {
-  /** The id of `events[i]` is `after + i + 1`. */
-  readonly after: number
-  readonly events: ReadonlyArray<string>
-  /** More events were already stored. */
-  readonly hasMore: boolean
-  /** The task has ended and nothing follows these events, of which there may be none. Pull no more. */
-  readonly finished: boolean
-}
-
-export type Read = Effect.Effect<Batch, Refusal | BackendError>
-
-export interface FollowOptions {
-  /** Bounds the events of the first read. */
-  readonly firstPage?: number
-  /**
-   * Offered live batches while a pull waits. True means that it has taken the batch, and the pull goes on waiting.
-   * This saves waking a fiber for each observer of each event, which costs more than the write to the socket.
-   */
-  readonly shortcut?: (batch: Batch) => boolean
-}
 
 /**
  * Checks access and the cursor, and gives an Effect that pulls the next batch. The first pull answers at once,

@@ -3,7 +3,30 @@ import { Paths } from "@effect-taskbridge/protocol"
 import * as Duration from "effect/Duration"
 import * as Limits from "../Limits.js"
 import type { Task } from "../Task.js"
-import type { Options } from "../TaskServer.js"
+
+/** What a server runs, and how. Only `tasks` is needed. */
+export interface Options<T extends Task<unknown> = Task> {
+  readonly tasks: ReadonlyArray<T>
+  /** `Paths.standard` by default. */
+  readonly paths?: Paths.Paths | undefined
+  /** The web origins that may call, such as `"https://app.example"`, besides the server's own. `"*"` allows all. */
+  readonly origins?: ReadonlyArray<string> | undefined
+  readonly limits?: Partial<Limits.Limits> | undefined
+  /** How long events are kept after their task ends. 24 hours by default. */
+  readonly retention?: Duration.DurationInput | undefined
+  /** How long after that the task still answers 410 and its request id is still known. 7 days by default. */
+  readonly tombstoneRetention?: Duration.DurationInput | undefined
+  /** The time between heartbeats on WebSocket and SSE. 15 seconds by default. */
+  readonly heartbeat?: Duration.DurationInput | undefined
+  /** How long a WebSocket may stay without subscribing. 10 seconds by default. */
+  readonly subscribeTimeout?: Duration.DurationInput | undefined
+  /** How long running tasks get to finish at a shutdown. 5 seconds by default. */
+  readonly shutdownGrace?: Duration.DurationInput | undefined
+  /** How long a durable task waits in memory before it is parked. 500 ms by default. */
+  readonly parkAfter?: Duration.DurationInput | undefined
+  /** False leaves out `/health` and `/ready`, for a host that has its own. */
+  readonly probes?: boolean | undefined
+}
 
 export interface Settings {
   /** Their services are in the context that the server was made in. */

@@ -83,6 +83,15 @@ export const loadJournal = (run: Run): Effect.Effect<Journal> =>
     }
     const full = (what: string) => fail(run, "JOURNAL_FULL", `The task has more than ${what}. Split it into several.`)
 
+    const store = Effect.gen(function*() {
+      if (bytes > limits.journalBytes) return yield* full(`${limits.journalBytes} bytes in its journal`)
+      yield* run.stored
+      if (lostRuns > 0) yield* run.update(advance(writer))
+      lostRuns = 0
+    })
+    /** Endings return in their order, which is the one in which a replay will give them. */
+    let lastEnding = Effect.unsafeMakeLatch(true)
+
     const stored = claimed.attempt > 1 && registry.journal ? yield* persist(registry.journal.read(taskId)) : []
     for (const [key, text] of stored) if (isNote(key)) keep(key, JSON.parse(text) as Note, text)
 
@@ -104,13 +113,10 @@ export const loadJournal = (run: Run): Effect.Effect<Journal> =>
           return Effect.void
         }),
       end: (key, outcome) =>
-        Effect.gen(function*() {
-          const ended = endNow(key, outcome)
-          if (bytes > limits.journalBytes) return yield* full(`${limits.journalBytes} bytes in its journal`)
-          yield* run.stored
-          if (lostRuns > 0) yield* run.update(advance(writer))
-          lostRuns = 0
-          return ended
+        Effect.suspend(() => {
+          const [ended, before, own] = [endNow(key, outcome), lastEnding, Effect.unsafeMakeLatch()]
+          lastEnding = own
+          return Effect.ensuring(Effect.as(Effect.zipRight(store, before.await), ended), own.open)
         }),
       forget: (blamed) => {
         let lastSuccess = 0

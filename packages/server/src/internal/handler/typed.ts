@@ -66,5 +66,5 @@ export const withContract = (contract: Contract, task: Context): Context & Typed
 
   fail: (code, value, { message = code, retryable } = {}) =>
     Effect.flatMap(encode(`The failure "${code}"`, contract.failures[code], value), (details) =>
-      Effect.fail(Object.assign(new TaskFailure({ code, message, retryable }), { [detailsKey]: details })))
+      Effect.fail(Object.assign(new TaskFailure({ code, message, retryable }), { [detailsKey]: details ?? null })))
 })

@@ -26,7 +26,7 @@ export const afterFailure = (
   { claimed, encode, writer }: Run,
   { retry }: Task,
   cause: Cause.Cause<unknown>,
-  forget: (error: unknown) => Effect.Effect<ReadonlyArray<Entry>> | undefined
+  forget: (error: unknown) => Effect.Effect<ReadonlyArray<Entry>> = () => Effect.succeed([])
 ): Effect.Effect<Next> =>
   Effect.gen(function*() {
     const error = Cause.squash(cause)
@@ -41,7 +41,7 @@ export const afterFailure = (
       : undefined
     if (next !== undefined) {
       yield* Effect.annotateLogs(Effect.logInfo("A task will run again"), { code, at: transitions.iso(next.until) })
-      return transitions.retry(writer, next, yield* forget(error) ?? Effect.succeed([]))
+      return transitions.retry(writer, next, yield* forget(error))
     }
     const details = Predicate.hasProperty(error, detailsKey) ? error[detailsKey] : undefined
     const payload = details === undefined ? JSON.stringify(failure) : encode({ ...failure, details })

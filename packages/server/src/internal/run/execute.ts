@@ -51,18 +51,25 @@ const supervise = (run: Run, type: Task): Effect.Effect<transitions.Transition<v
       yield* Effect.forkScoped(Effect.zipRight(sleepUntil(deadline), outOfTime))
     }
 
-    const outcome = yield* Effect.raceFirst(Effect.map(fiber.await, (exit) => own ?? exit), run.stopped)
+    const first = yield* Effect.raceFirst(Effect.map(fiber.await, (exit) => own ?? exit), run.stopped)
     run.leaving = true
-    if (Exit.isExit(outcome)) {
-      return Exit.isSuccess(outcome)
-        ? transitions.finish(writer, { status: "COMPLETED", payload: outcome.value })
-        : yield* afterFailure(run, type, outcome.cause, (error) => durable?.forget(error))
-    }
-    if (outcome._tag === "TakenAway") return undefined
+    if (first._tag === "TakenAway") return undefined
     // Finalizers come first, so that they do not overlap with the task's next run.
-    yield* waitAtMost(patience)(Fiber.interrupt(fiber))
-    if (outcome._tag === "Commit") return outcome.transition
-    return yield* afterFailure(run, type, Cause.fail(outcome.error), () => undefined)
+    if (!Exit.isExit(first)) yield* waitAtMost(patience)(Fiber.interrupt(fiber))
+    yield* run.outbox.flush
+    const outcome = run.refusal() ?? first
+    switch (outcome._tag) {
+      case "Success":
+        return transitions.finish(writer, { status: "COMPLETED", payload: outcome.value })
+      case "Failure":
+        return yield* afterFailure(run, type, outcome.cause, durable?.forget)
+      case "Fail":
+        return yield* afterFailure(run, type, Cause.fail(outcome.error))
+      case "Commit":
+        return outcome.transition
+      case "TakenAway":
+        return undefined
+    }
   })
 
 export const execute = (
@@ -75,8 +82,9 @@ export const execute = (
     const run = yield* makeRun(dependencies, hold, claimed)
     const next = yield* supervise(run, type)
     if (next === undefined) return
-    yield* run.outbox.flush
-    yield* run.update(next)
+    // A backend that cannot take the ending, as when it stays full, may say why with a `TaskFailure`.
+    yield* Effect.catchAllDefect(run.update(next), (defect) =>
+      Effect.flatMap(afterFailure(run, type, Cause.die(defect)), run.update))
   }).pipe(Effect.catchAllDefect((defect) =>
     Effect.flatMap(failInternally(hold.writer, Cause.die(defect)), (next) =>
       persist(dependencies.tasks.update(hold.taskId, next, hold.position)))

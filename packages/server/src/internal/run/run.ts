@@ -11,7 +11,7 @@ import { waitAtMost } from "../realTime.js"
 import type { Settings } from "../settings.js"
 import { persist, type Position, type Tasks } from "../tasks.js"
 import { draft, type Transition } from "../transitions.js"
-import { makeOutbox, type Outbox } from "./outbox.js"
+import { type Batch, makeOutbox, type Outbox } from "./outbox.js"
 
 export interface Dependencies {
   readonly log: EventLog["Type"]
@@ -45,6 +45,8 @@ export interface Run extends Dependencies, Hold {
   readonly outbox: Outbox
   /** Waits until all that was sent or noted so far is stored. If it never will be, the run is about to stop. */
   readonly stored: Effect.Effect<void>
+  /** Why the log has refused a batch, after which nothing more is stored. */
+  readonly refusal: () => Stop | undefined
   readonly update: <A>(transition: Transition<A>) => Effect.Effect<A | undefined>
   /** Waits until the record gives a value. One wait at a time. */
   readonly watch: <A>(read: (record: TaskRecord) => A | null) => Effect.Effect<A>
@@ -92,18 +94,17 @@ export const makeRun = (
       }
     })))
 
-    /** Once the log has refused this writer, a flush must not let a handler believe that its step is stored. */
-    let refused = false
-    const outbox = yield* makeOutbox((batch) =>
+    let refusal: Stop | undefined
+    const refuse = (why: Stop) => stop(refusal = why)
+    const append = (batch: Batch) =>
       persist(Effect.suspend(() => log.append({ taskId, writer, floor: position.last, ...batch }))).pipe(
         Effect.flatMap((last) => {
-          refused ||= last === undefined
           position.last = Math.max(position.last, last ?? 0)
-          return refused ? stop({ _tag: "TakenAway" }) : metrics.stored(batch.drafts.length)
+          return last === undefined ? refuse({ _tag: "TakenAway" }) : metrics.stored(batch.drafts.length)
         }),
-        Effect.tapDefect(() => Effect.sync(() => refused = true)),
-        orStop
-      ))
+        Effect.catchAllDefect((error) => refuse({ _tag: "Fail", error }))
+      )
+    const outbox = yield* makeOutbox((batch) => refusal === undefined ? append(batch) : Effect.void)
     yield* Effect.addFinalizer(() => waitAtMost(1000)(outbox.flush))
 
     // Formatting a date costs more than the rest of an event, and a burst shares its millisecond.
@@ -116,7 +117,8 @@ export const makeRun = (
       scope: yield* Effect.scope,
       now: () => clock.unsafeCurrentTimeMillis(),
       outbox,
-      stored: Effect.flatMap(outbox.flush, () => refused ? Effect.interruptible(Effect.never) : Effect.void),
+      stored: Effect.flatMap(outbox.flush, () => refusal ? Effect.interruptible(Effect.never) : Effect.void),
+      refusal: () => refusal,
       update: (transition) => persist(tasks.update(taskId, transition, position)),
       watch: <A>(read: (record: TaskRecord) => A | null) =>
         Effect.async<A>((resume) => {
