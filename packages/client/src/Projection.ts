@@ -67,8 +67,8 @@ export interface Observation<S> {
   readonly upgrade: Effect.Effect<void>
 }
 
-const journalOf = (name: string, taskId: string): Effect.Effect<Core.Journal, InputError> =>
-  checked(() => new Core.Journal(name, Core.checkTaskId(taskId)))
+const storageOf = (name: string, taskId: string): Effect.Effect<Core.ProjectionStorage, InputError> =>
+  checked(() => new Core.ProjectionStorage(name, Core.checkTaskId(taskId)))
 
 /** {@link observe}, with the state of its connection. */
 export const observation = <S>(
@@ -78,9 +78,9 @@ export const observation = <S>(
 ): Effect.Effect<Observation<S>, CheckpointError | InputError, TaskBridge> =>
   Effect.gen(function*() {
     const interval = yield* checked(() => Core.projectionInterval(writeInterval, toMillis))
-    const journal = yield* journalOf(projection.name, taskId)
+    const storage = yield* storageOf(projection.name, taskId)
     const handlers = { ...yield* entryHandlers, ...schemaHandlers(projection.schema) }
-    const start = yield* onStore(run(() => Core.restoreProjection(journal, projection), handlers))
+    const start = yield* onStore(run(() => Core.restoreProjection(storage, projection), handlers))
     if (start.warning !== undefined) yield* Effect.logWarning(start.warning)
     const { lastEventId } = start
     const { events, state, upgrade } = yield* (yield* TaskBridge).observation(taskId, {
@@ -90,7 +90,7 @@ export const observation = <S>(
       checkpoint: "none"
     })
     const own = Stream.mapInputContext(events, ownedBy(yield* Effect.context<never>()))
-    const makeProjector = () => new Core.Projector(journal, projection, start)
+    const makeProjector = () => new Core.Projector(storage, projection, start)
     const rest = start.finished ? Stream.empty : project(own, { ...projection, makeProjector, handlers, interval })
     return { states: Stream.concat(Stream.succeed(start.state), rest), connection: state, upgrade }
   })
@@ -113,6 +113,6 @@ export const clear = (
   projection: { readonly name: string }
 ): Effect.Effect<void, CheckpointError | InputError, TaskBridge> =>
   Effect.flatMap(
-    Effect.zip(journalOf(projection.name, taskId), entryHandlers),
-    ([journal, handlers]) => onStore(run(() => journal.clear(), handlers))
+    Effect.zip(storageOf(projection.name, taskId), entryHandlers),
+    ([storage, handlers]) => onStore(run(() => storage.clear(), handlers))
   )

@@ -69,7 +69,7 @@ export type { ClientOptions, ConnectionOptions, ObserveOptions, TransportName } 
 export type { ConnectionSettings, Decoding, Settings } from "./options/settings.js"
 export { type ControlSteps, type Nested, type Procedure, Signal, type StepOf } from "./procedures/procedure.js"
 export type { Clock } from "./procedures/time.js"
-export { type EntrySteps, Journal } from "./projections/journal.js"
+export { type EntrySteps, ProjectionStorage } from "./projections/storage.js"
 export { projectionInterval, projectionMessage, Projector, restoreProjection } from "./projections/projector.js"
 export type { Fold, ProjectionFields, ProjectionStart, SchemaSteps } from "./projections/projector.js"
 export type { BackoffSteps } from "./recovery/backoff.js"

@@ -9,10 +9,10 @@ import {
   type EntrySteps,
   type Fold,
   isTerminal,
-  Journal,
   type ProjectionFields,
   projectionInterval,
   projectionMessage,
+  ProjectionStorage,
   Projector,
   restoreProjection,
   type SchemaSteps,
@@ -71,20 +71,20 @@ const entryHandlers: Handlers<EntrySteps> = {
 }
 
 export const clearStored = (scope: Scope, taskId: string, name: string): Promise<void> =>
-  scope.child(entryHandlers).run(new Journal(name, checkTaskId(taskId)).clear())
+  scope.child(entryHandlers).run(new ProjectionStorage(name, checkTaskId(taskId)).clear())
 
 export const stored = <S>(taskId: string, projection: Fold<S>, check: (stored: unknown) => Promise<S>): Run<S> =>
 async (parent, options, { onState, show }) => {
   const { fail, services: { clock, warn } } = parent.context
   const schema: Handlers<SchemaSteps> = { decodeState: (_, state) => check(state), encodeState: (_, state) => state }
   const scope = parent.child({ ...entryHandlers, ...schema })
-  const journal = new Journal(projection.name, checkTaskId(taskId))
-  const start = await scope.run(restoreProjection(journal, projection))
+  const storage = new ProjectionStorage(projection.name, checkTaskId(taskId))
+  const start = await scope.run(restoreProjection(storage, projection))
   if (start.warning !== undefined) warn(start.warning)
   show(start.state)
   if (start.finished) return
 
-  const projector = new Projector(journal, projection, start)
+  const projector = new Projector(storage, projection, start)
   let lastWrite: Promise<unknown> = Promise.resolve()
   // A write is never cut off: one that went on unseen could land after a later one.
   const write = () =>

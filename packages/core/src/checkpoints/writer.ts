@@ -14,6 +14,10 @@ export interface Registry {
   readonly commits: WeakMap<TaskEvent, () => Procedure<StoreStep>>
 }
 
+/** Runs a write after the writer's earlier ones. It is never cut off: going on unseen, it could land after the next. */
+const writeInOrder = (writer: CheckpointWriter, write: Procedure<StoreStep>): Procedure<StoreStep> =>
+  askStore("finish", askStore("inTurn", writer, write))
+
 /** Keeps one observation's checkpoint: how far the consumer has finished, and when that is written. */
 export class CheckpointWriter {
   /** A write in the background failed. The observation ends with this. */
@@ -129,9 +133,8 @@ export class CheckpointWriter {
     }
   }
 
-  /** A write is never cut off: one that went on unseen could land after a later one. */
   private *flush(): Procedure<StoreStep> {
-    if (this.writtenChanges < this.changes) yield* askStore("finish", askStore("inTurn", this, this.store()))
+    if (this.writtenChanges < this.changes) yield* writeInOrder(this, this.store())
   }
 
   private *store(): Procedure<StoreStep> {

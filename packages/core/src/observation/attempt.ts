@@ -5,7 +5,7 @@ import type { ConnectionSettings, TransportName } from "../options/settings.js"
 import { asking, type Nested, type Procedure, Signal, sleep, type StepOf, wait } from "../procedures/procedure.js"
 import { untilDeadline } from "../procedures/time.js"
 import type { ChainEntry } from "../recovery/chain.js"
-import type { Findings } from "../recovery/transportMemory.js"
+import type { TransportHistory } from "../recovery/transportMemory.js"
 import type { Inbox } from "../transports/inbox.js"
 import type { TransportRequest } from "../transports/network.js"
 import { type Frame, opened } from "../wire/frames.js"
@@ -29,16 +29,19 @@ export type AttemptStep = StepOf<AttemptSteps> | DeliveryStep
 
 const ask = /* @__PURE__ */ asking<AttemptSteps>()
 
-/** `Finished`: the task ended. `Paused`: the gate closed. `Upgrade`: a better transport is to be tried. */
+/**
+ * `Finished`: the task ended. `Upgrade`: a better transport is to be tried. `Paused`: the client let go of the
+ * connection through no fault of it, because the gate closed or because the observation itself is closing.
+ */
 export type Ending = "Finished" | "Paused" | "Upgrade" | Failure
 
 /** What an attempt needs of its observation. */
-export interface Observer {
+export interface AttemptContext {
   readonly call: Call
   readonly settings: ConnectionSettings
   readonly credentials: Credentials
   readonly delivery: Delivery
-  readonly findings: Findings
+  readonly history: TransportHistory
   readonly hedging: Hedging
   readonly setState: (state: ConnectionState) => void
 }
@@ -51,13 +54,13 @@ export class Attempt {
   hedge: Connection | undefined
   private readonly changed = new Signal()
 
-  constructor(private readonly observer: Observer, readonly transport: ChainEntry) {
-    this.main = new Connection(transport.name, this.changed, observer.call.clock.now())
+  constructor(private readonly context: AttemptContext, readonly transport: ChainEntry) {
+    this.main = new Connection(transport.name, this.changed, context.call.clock.now())
   }
 
   /** Delivers events until there is an `ending`. */
   *run(): Procedure<AttemptStep> {
-    const { main, observer: { delivery, hedging, settings, setState }, transport } = this
+    const { main, context: { delivery, hedging, settings, setState }, transport } = this
     delivery.reader.cursor.reconnected()
     setState({ _tag: "Opening", transport: transport.name })
     yield* this.connect(main)
@@ -86,7 +89,7 @@ export class Attempt {
   }
 
   private connect(connection: Connection): Procedure<AttemptStep> {
-    const { call: { clock, report }, credentials, delivery: { reader: { cursor } }, settings } = this.observer
+    const { call: { clock, report }, credentials, delivery: { reader: { cursor } }, settings } = this.context
     const { inbox, transport } = connection
     report({ _tag: "Connecting", transport, lastEventId: cursor.last })
     return ask("connect", transport, {
@@ -102,7 +105,7 @@ export class Attempt {
 
   /** Reading moves the cursor, so a batch that was read is delivered whole, however the attempt ends meanwhile. */
   private *read(from: Connection, frames: ReadonlyArray<Frame>): Procedure<AttemptStep> {
-    const { call: { clock }, delivery, setState } = this.observer
+    const { call: { clock }, delivery, setState } = this.context
     if (from === this.main && this.hedge?.inbox.closed === false && frames.some((frame) => frame !== opened)) {
       // The better transport has proved itself. It began at an earlier cursor, so it leaves no gap.
       this.hedge.inbox.close()
@@ -127,10 +130,10 @@ export class Attempt {
   }
 
   private connected(from: Connection, connectionId: string | undefined, now: number): void {
-    const { call, findings, hedging, setState } = this.observer
+    const { call, history, hedging, setState } = this.context
     const connected = { _tag: "Connected", transport: from.transport, connectionId } as const
-    findings.connected(from.transport, now)
-    if (from === this.hedge) findings.wasOvertaken(this.transport.name, now)
+    history.connected(from.transport, now)
+    if (from === this.hedge) history.wasOvertaken(this.transport.name, now)
     hedging.state = from === this.hedge ? "Working" : "Untried"
     call.report(connected)
     setState(connected)
@@ -138,7 +141,7 @@ export class Attempt {
 
   /** A hedge is only a help, so its failure ends nothing else. If it is a lasting one, the chain will meet it too. */
   private lose(from: Connection, error: Failure): void {
-    const { call, hedging, setState } = this.observer
+    const { call, hedging, setState } = this.context
     from.broke(error, call.clock.now())
     if (from === this.main) return this.end(error)
     from.inbox.close()
@@ -148,7 +151,7 @@ export class Attempt {
   }
 
   private *endWhenSilent(): Procedure<never> {
-    const { main, observer: { call: { clock }, settings: { firstFrameTimeout, liveness } } } = this
+    const { main, context: { call: { clock }, settings: { firstFrameTimeout, liveness } } } = this
     // A poll's first answer is a whole page, which may take a while.
     const isPatient = () => main.connected || main.transport === "poll"
     const limit = () => isPatient() ? liveness : Math.min(firstFrameTimeout, liveness)
@@ -159,12 +162,12 @@ export class Attempt {
   }
 
   private *upgradeLater(): Procedure<never> {
-    yield* sleep(this.observer.settings.upgradeAfter)
+    yield* sleep(this.context.settings.upgradeAfter)
     this.end("Upgrade")
   }
 
   private *hedgeWhenDue(beganAt: number): Procedure<AttemptStep> {
-    const { call: { clock }, delivery, hedging } = this.observer
+    const { call: { clock }, delivery, hedging } = this.context
     const isNeeded = () => this.ending === undefined && !this.main.connected
     yield* untilDeadline(clock, () => isNeeded() ? hedging.dueAt(this.transport, beganAt) : -Infinity)
     if (!isNeeded()) return

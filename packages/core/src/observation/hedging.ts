@@ -1,20 +1,20 @@
 // When to poll beside a connection that has given no first frame. Such a poll is called a hedge.
 import type { ChainEntry } from "../recovery/chain.js"
-import type { Findings } from "../recovery/transportMemory.js"
+import type { TransportHistory } from "../recovery/transportMemory.js"
 
 /** Decides for all attempts of one observation. */
 export class Hedging {
   /** `Working`: a hedge has answered, and nothing better has since. `Failed`: one failed in this round. */
   state: "Untried" | "Working" | "Failed" = "Untried"
 
-  constructor(private readonly findings: Findings) {}
+  constructor(private readonly history: TransportHistory) {}
 
   /**
    * Whether an attempt may get a hedge. Not when a shared socket reconnects: in an outage its observations should wait
    * for it, and not meet the server with a thousand polls.
    */
   allows({ hedgeAfter, name, shared }: ChainEntry): boolean {
-    return hedgeAfter < Infinity && this.state !== "Failed" && !(shared && this.findings.hasConnected(name))
+    return hedgeAfter < Infinity && this.state !== "Failed" && !(shared && this.history.hasConnected(name))
   }
 
   /**
@@ -23,7 +23,7 @@ export class Hedging {
    * the load.
    */
   dueAt({ hedgeAfter, name }: ChainEntry, beganAt: number): number {
-    if (this.state === "Working" || this.findings.isSlow(name, beganAt)) return beganAt
-    return Math.max(beganAt, this.findings.memory.connectedAt[name] ?? beganAt) + hedgeAfter
+    if (this.state === "Working" || this.history.isSlow(name, beganAt)) return beganAt
+    return Math.max(beganAt, this.history.memory.connectedAt[name] ?? beganAt) + hedgeAfter
   }
 }

@@ -11,8 +11,8 @@ import { Reader } from "../reading/reader.js"
 import { Backoff, type BackoffStep } from "../recovery/backoff.js"
 import type { ChainEntry } from "../recovery/chain.js"
 import * as Fallback from "../recovery/fallback.js"
-import { Findings } from "../recovery/transportMemory.js"
-import { Attempt, type Observer } from "./attempt.js"
+import { TransportHistory } from "../recovery/transportMemory.js"
+import { Attempt, type AttemptContext } from "./attempt.js"
 import { Delivery } from "./delivery.js"
 import { Hedging } from "./hedging.js"
 
@@ -41,11 +41,11 @@ export type RecoveryStep = BackoffStep | AuthStep | StoreStep
  *     for each transport of nextRound():
  *       attempt = prepare(transport);  attempt.run();  stop what the attempt started;  next = recover(attempt)
  */
-export class Observation implements Observer {
+export class Observation implements AttemptContext {
   readonly settings: ConnectionSettings
   readonly credentials: Credentials
   readonly delivery: Delivery
-  readonly findings: Findings
+  readonly history: TransportHistory
   readonly hedging: Hedging
   readonly setState: (state: ConnectionState) => void
   /** Missing with `checkpoint: "none"`. A shell whose consumer leaves within a chunk tells it what was `consumed`. */
@@ -68,8 +68,8 @@ export class Observation implements Observer {
     this.chain = chain
     this.credentials = new Credentials(call, client.refreshes)
     this.backoff = new Backoff(call, "observe", this.setState)
-    this.findings = new Findings(client.transportMemory, caller.id)
-    this.hedging = new Hedging(this.findings)
+    this.history = new TransportHistory(client.transportMemory, caller.id)
+    this.hedging = new Hedging(this.history)
     if (checkpoint !== "none") {
       this.checkpoint = new CheckpointWriter(client.checkpoints, place, start, checkpoint === "manual")
     }
@@ -80,7 +80,7 @@ export class Observation implements Observer {
   /** The transports to try in turn. The last never gives `Next`. */
   nextRound(): ReadonlyArray<ChainEntry> {
     const now = this.call.clock.now()
-    const round = this.chain.filter(({ name, next }) => next === undefined || !this.findings.isBlocked(name, now))
+    const round = this.chain.filter(({ name, next }) => next === undefined || !this.history.isBlocked(name, now))
     // A transport that is left out has not refused, so this round cannot show that all do.
     if (round.length < this.chain.length) this.fallback = { ...this.fallback, allRefused: false }
     return round
@@ -140,7 +140,7 @@ export class Observation implements Observer {
     if (go === "Fail") throw ending
     if (refresh) this.credentials.reject()
     if (go === "Next" && transport.next !== undefined) {
-      this.findings.fellBackFrom(transport.name, ending)
+      this.history.fellBackFrom(transport.name, ending)
       call.report({ _tag: "FellBack", from: transport.name, to: transport.next, error: ending })
     }
     yield* this.unlessStoreFails(backoff.wait(ending, backOff))
@@ -166,7 +166,7 @@ export class Observation implements Observer {
   }
 
   private restart(): "Restart" {
-    this.findings.roundEnded()
+    this.history.roundEnded()
     this.hedging.state = "Untried"
     return "Restart"
   }

@@ -4,7 +4,7 @@ import type { Decoding } from "../options/settings.js"
 import { asking, type Procedure, type StepOf } from "../procedures/procedure.js"
 import { isNumericId } from "../wire/eventId.js"
 import { isTerminal, type TaskEvent } from "../wire/events.js"
-import { append, type EntryStep, type Journal, type Layout, layoutOf, type Snapshot } from "./journal.js"
+import { append, type EntryStep, type Layout, layoutOf, type ProjectionStorage, type Snapshot } from "./storage.js"
 
 /** A fold, and the name under which its state is stored. */
 export interface Fold<S> {
@@ -70,10 +70,10 @@ export const projectionInterval = (input: unknown, toMillis?: ToMillis): number 
 
 /** Reads the stored state, or gives the initial one. */
 export function* restoreProjection<S>(
-  journal: Journal,
+  storage: ProjectionStorage,
   { fold, initial, name, version = 1, "~decoding": decoding }: Fold<S>
 ): Procedure<ProjectionStep, ProjectionStart<S>> {
-  const stored = yield* journal.read()
+  const stored = yield* storage.read()
   if (stored?.snapshot.foldVersion !== version) return { state: initial }
   const { layout, snapshot: { finished, lastEventId, recentIds, state }, tail } = stored
   try {
@@ -102,7 +102,11 @@ export class Projector<S> {
   private readonly applied: ReadonlySet<string>
   private readonly unwritten: Array<TaskEvent> = []
 
-  constructor(private readonly journal: Journal, private readonly projection: Fold<S>, start: ProjectionStart<S>) {
+  constructor(
+    private readonly storage: ProjectionStorage,
+    private readonly projection: Fold<S>,
+    start: ProjectionStart<S>
+  ) {
     this.state = start.state
     this.layout = start.layout
     this.recentIds = start.recentIds ?? []
@@ -128,7 +132,7 @@ export class Projector<S> {
 
   /** Stores what has been folded, as a page or a snapshot. If the state cannot be stored, it says so. */
   *write(): Procedure<ProjectionStep, ProjectionFields | undefined> {
-    const { journal, projection: { name, version = 1 }, state, unwritten } = this
+    const { storage, projection: { name, version = 1 }, state, unwritten } = this
     const { length } = unwritten
     const event = unwritten.at(-1)
     if (event === undefined) return undefined
@@ -136,7 +140,7 @@ export class Projector<S> {
     const finished = isTerminal(event)
     let layout = this.layout && !finished ? append(this.layout, unwritten) : undefined
     if (layout !== undefined) {
-      yield* journal.savePage(layout)
+      yield* storage.savePage(layout)
     } else {
       let snapshot: Snapshot
       try {
@@ -146,7 +150,7 @@ export class Projector<S> {
       } catch (cause) {
         return { reason: "Encode", projection: name, event, cause }
       }
-      yield* journal.saveSnapshot(snapshot)
+      yield* storage.saveSnapshot(snapshot)
     }
     this.layout = layout
     this.recentIds = recentIds

@@ -41,7 +41,7 @@ export interface Decision {
 }
 
 /** Whether the error says that this transport does not get through, so that trying it again now is pointless. */
-export const isBlockage = (error: Failure): boolean =>
+export const meansBlocked = (error: Failure): boolean =>
   error._tag === "TransportError" && ["Refused", "Mute", "NotTheApi"].includes(error.reason)
 
 export const decide = (state: State, attempt: FailedAttempt): readonly [Decision, State] => {
@@ -69,7 +69,7 @@ export const decide = (state: State, attempt: FailedAttempt): readonly [Decision
   }
   if (error._tag === "TransportError" && error.reason === "Overflow") return to("Again", !progressed)
   if (!retryable) return to("Fail", false)
-  if (isBlockage(error) || error.reason === "Busy") return moveOn()
+  if (meansBlocked(error) || error.reason === "Busy") return moveOn()
   // When the token's source fails, no transport has been tried.
   if (progressed || error._tag === "AuthError") return to("Again", true)
   return used + 1 < attempt.attempts ? to("Again", true, { used: used + 1 }) : moveOn()

@@ -2,7 +2,7 @@
 import { setBounded } from "../bounded.js"
 import type { Failure } from "../errors/failure.js"
 import type { TransportName } from "../options/settings.js"
-import { isBlockage } from "./fallback.js"
+import { meansBlocked } from "./fallback.js"
 
 const rememberedEntries = 10_000
 
@@ -19,11 +19,11 @@ export class TransportMemory {
 }
 
 /**
- * What one observation has learnt. A transport is only a suspect until a fallback connects in the same round: before
- * that, the whole network may be at fault.
+ * How the transports have fared in one observation. One that failed counts as blocked only when a fallback connects in
+ * the same round: before that, the whole network may be at fault.
  */
-export class Findings {
-  private suspects: ReadonlyArray<TransportName> = []
+export class TransportHistory {
+  private maybeBlocked: ReadonlyArray<TransportName> = []
   private everConnected: ReadonlyArray<TransportName> = []
   private firstRound = true
 
@@ -55,23 +55,23 @@ export class Findings {
   fellBackFrom(name: TransportName, failure: Failure): void {
     const neverWorked = this.firstRound && !this.hasConnected(name) &&
       (failure.reason === "Network" || failure.reason === "Closed")
-    if (neverWorked || isBlockage(failure)) this.suspects = [...this.suspects, name]
+    if (neverWorked || meansBlocked(failure)) this.maybeBlocked = [...this.maybeBlocked, name]
   }
 
   connected(name: TransportName, now: number): void {
     const { blockedUntil, connectedAt, rememberMillis, slowUntil } = this.memory
-    for (const suspect of this.suspects) {
-      setBounded(blockedUntil, this.key(suspect), now + rememberMillis, rememberedEntries)
+    for (const blocked of this.maybeBlocked) {
+      setBounded(blockedUntil, this.key(blocked), now + rememberMillis, rememberedEntries)
     }
     blockedUntil.delete(this.key(name))
     slowUntil.delete(this.key(name))
     connectedAt[name] = now
-    this.suspects = []
+    this.maybeBlocked = []
     if (!this.hasConnected(name)) this.everConnected = [...this.everConnected, name]
   }
 
   roundEnded(): void {
-    this.suspects = []
+    this.maybeBlocked = []
     this.firstRound = false
   }
 }

@@ -92,7 +92,7 @@ interface Contents {
 }
 
 /** One projection's entries for one task. */
-export class Journal {
+export class ProjectionStorage {
   constructor(private readonly name: string, private readonly taskId: string) {}
 
   *read(): Procedure<EntryStep, Contents | undefined> {
