@@ -13,10 +13,12 @@ import {
   projectionInterval,
   projectionMessage,
   ProjectionStorage,
+  ProjectionWriter,
   Projector,
   restoreProjection,
   type SchemaSteps,
-  type TaskEvent
+  type TaskEvent,
+  type WriteSteps
 } from "@effect-taskbridge/core"
 import { ownerOf } from "./engine/call.js"
 import { observe } from "./engine/observe.js"
@@ -85,39 +87,28 @@ async (parent, options, { onState, show }) => {
   if (start.finished) return
 
   const projector = new Projector(storage, projection, start)
+  const writer = new ProjectionWriter(projection.name, projector, projectionInterval(undefined))
   let lastWrite: Promise<unknown> = Promise.resolve()
-  // A write is never cut off: one that went on unseen could land after a later one.
-  const write = () =>
-    lastWrite = lastWrite.catch(() => {}).then(async () => {
-      const refused = await scope.detached().run(projector.write())
-      if (refused !== undefined) throw projectionError(refused)
-    })
-  let isDirty = false
-  let isWriting = false
-  const keepWriting = async () => {
-    for (isWriting = true; isDirty;) {
-      isDirty = false
-      await write()
-      await scope.wait((done) => clock.timer(projectionInterval(undefined), done))
-    }
-    isWriting = false
+  const inOrder: Handlers<WriteSteps> = {
+    writeInOrder: (_, write) => lastWrite = lastWrite.catch(() => {}).then(() => scope.detached().run(write))
   }
+  const writing = scope.child(inOrder)
+  const background = writing.drive(writer.keepWriting()) as Promise<ProjectionFields>
+  background.then((problem) => fail(projectionError(problem)), fail)
 
   try {
     await observe(scope, taskId, { ...options, lastEventId: start.lastEventId, checkpoint: "none" }, {
       onState,
       deliver: async (events) => {
         const before = projector.state
-        const refused = projector.apply(events)
-        isDirty = true
-        if (refused !== undefined || projector.mustWrite) await write()
-        else if (!isWriting) keepWriting().catch(fail)
-        if (refused !== undefined) throw projectionError(refused)
+        const write = writer.fold(events)
+        const problem = write && await writing.detached().run(write)
+        if (problem !== undefined) throw projectionError(problem)
         if (projector.state !== before) show(projector.state)
       }
     })
   } finally {
-    // A state that lags loses nothing.
-    await write().catch(({ _tag }) => warn(`TaskBridge: ${projection.name} was not stored (${_tag}).`))
+    const warning = await writing.detached().run(writer.close())
+    if (warning !== undefined) warn(warning)
   }
 }

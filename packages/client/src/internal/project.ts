@@ -13,7 +13,7 @@ import * as Stream from "effect/Stream"
 import { TaskBridge } from "../TaskBridge.js"
 import type { TaskBridgeError } from "../TaskBridgeError.js"
 import { batched } from "./batched.js"
-import { BareCause, type Handlers, run } from "./procedures.js"
+import { BareCause, type Handlers, run, runNested } from "./procedures.js"
 
 /** A projection's own code failed. What is stored stands before that point, so a mended one goes on from there. */
 export class ProjectionError extends Data.TaggedError("ProjectionError")<Core.ProjectionFields> {
@@ -63,33 +63,30 @@ export const project = <S>(
 ): Stream.Stream<S, Failed> =>
   Stream.unwrapScopedWith((scope) => Effect.gen(function*() {
     const projector = makeProjector()
-    const dirty = Effect.unsafeMakeLatch()
+    const writer = new Core.ProjectionWriter(name, projector, interval)
     const failed = yield* Deferred.make<never, Failed>()
-
-    // A write is never interrupted: one that went on unseen could land after a later one.
-    const write = dirty.close.pipe(
-      Effect.zipRight(run(() => projector.write(), handlers)),
-      Effect.flatMap(failOn),
-      Effect.uninterruptible,
-      Effect.unsafeMakeSemaphore(1).withPermits(1)
-    )
+    const inTurn = Effect.unsafeMakeSemaphore(1).withPermits(1)
+    const writing: Handlers<Core.WriteSteps> = {
+      writeInOrder: (write) => inTurn(Effect.uninterruptible(runNested(write, handlers)))
+    }
 
     const fold = (chunk: Chunk.Chunk<Core.TaskEvent>) => {
       const before = projector.state
-      const problem = projector.apply(chunk)
-      const { mustWrite, state } = projector
-      const stored = problem || mustWrite || interval === 0 ? Effect.zipRight(write, failOn(problem)) : dirty.open
+      const write = writer.fold(chunk)
+      const { state } = projector
+      const stored = write === undefined ? Effect.void : Effect.flatMap(run(() => write, writing), failOn)
       return Effect.as(stored, state === before ? Chunk.empty() : Chunk.of(state))
     }
 
-    // A finalizer cannot fail, and a state that lags loses nothing, so a failure of the last write is logged.
     yield* Scope.addFinalizer(
       scope,
-      Effect.catchAll(write, ({ _tag }) => Effect.logWarning(`TaskBridge: ${name} was not stored (${_tag}).`))
+      Effect.flatMap(
+        Effect.orDie(run(() => writer.close(), writing)),
+        (warning) => warning === undefined ? Effect.void : Effect.logWarning(warning)
+      )
     )
-    yield* dirty.whenOpen(write).pipe(
-      Effect.zipRight(Effect.sleep(interval)),
-      Effect.forever,
+    yield* run(() => writer.keepWriting(), writing).pipe(
+      Effect.flatMap((problem) => Effect.fail(new ProjectionError(problem))),
       Effect.intoDeferred(failed),
       Effect.interruptible,
       Effect.forkIn(scope)

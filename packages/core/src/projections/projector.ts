@@ -92,7 +92,7 @@ export function* restoreProjection<S>(
   }
 }
 
-/** One run of a projection. A shell gives it each chunk, and runs `write` one at a time and never cuts it off. */
+/** One run of a projection. Its `ProjectionWriter` gives it each chunk, and decides when it writes. */
 export class Projector<S> {
   state: S
   /** The consumer must wait for a write before it gets the state, whatever the interval. */
