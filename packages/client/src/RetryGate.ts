@@ -1,5 +1,5 @@
 /** Holds attempts back until they are allowed. By default it is always open. */
-import { FlapGuard } from "@effect-taskbridge/core"
+import { ConnectivityGate } from "@effect-taskbridge/core"
 import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
@@ -10,7 +10,7 @@ import { run } from "./internal/procedures.js"
 import { coreClock } from "./internal/time.js"
 import { LifecycleMonitor } from "./LifecycleMonitor.js"
 import { NetworkMonitor } from "./NetworkMonitor.js"
-import * as RecoveryRule from "./RecoveryRule.js"
+import type * as RecoveryRule from "./RecoveryRule.js"
 
 /** The gate comes after the classifier and before the delay. Time spent at it uses up no attempt. */
 export interface RetryGate {
@@ -48,36 +48,15 @@ export const layerConnectivity = (
       const { online } = yield* NetworkMonitor
       const { visible } = yield* LifecycleMonitor
       const latches = { observe: yield* Effect.makeLatch(true), command: yield* Effect.makeLatch(true) }
-      const listeners = new Set<(signal: RecoveryRule.Signal) => void>()
-      const reopening = yield* FiberHandle.make()
-      let conditions: RecoveryRule.Conditions = { online: true, visible: true }
-      const clock = coreClock(yield* Effect.clock)
-      const flapGuard = new FlapGuard()
-
-      const announce = (signal: RecoveryRule.Signal) =>
-        Effect.sync(() => {
-          if (signal === "Reconnect") latches.observe.unsafeOpen()
-          else latches.observe.unsafeClose()
-          for (const listener of [...listeners]) listener(signal)
-        })
-
-      const reopen = Effect.zipRight(Effect.orDie(run(() => flapGuard.wait(clock), {})), announce("Reconnect"))
-
-      const follow = (change: Partial<RecoveryRule.Conditions>) =>
-        Effect.suspend(() => {
-          const before = conditions
-          conditions = { ...before, ...change }
-          if (conditions.online) latches.command.unsafeOpen()
-          else latches.command.unsafeClose()
-          switch (RecoveryRule.decide(before, conditions, options)) {
-            case "Disconnect":
-              return Effect.zipRight(FiberHandle.clear(reopening), announce("Disconnect"))
-            case "Reconnect":
-              return FiberHandle.run(reopening, reopen)
-            default:
-              return Effect.void
-          }
-        })
+      const fork = yield* FiberHandle.makeRuntime<never>()
+      const gate = new ConnectivityGate(coreClock(yield* Effect.clock), {
+        setOpen: (purpose, isOpen) => isOpen ? latches[purpose].unsafeOpen() : latches[purpose].unsafeClose(),
+        start: (procedure) => {
+          const fiber = fork(Effect.interruptible(Effect.orDie(run(() => procedure, {}))))
+          return () => fiber.unsafeInterruptAsFork(fiber.id())
+        }
+      }, options)
+      const follow = (change: Partial<RecoveryRule.Conditions>) => Effect.sync(() => gate.follow(change))
 
       for (const [name, values] of [["online", online], ["visible", visible]] as const) {
         const known = yield* Deferred.make<void>()
@@ -91,12 +70,6 @@ export const layerConnectivity = (
         yield* known
       }
 
-      return {
-        wait: (purpose) => latches[purpose].await,
-        subscribe: (onSignal) => {
-          listeners.add(onSignal)
-          return () => void listeners.delete(onSignal)
-        }
-      }
+      return { wait: (purpose) => latches[purpose].await, subscribe: (onSignal) => gate.subscribe(onSignal) }
     })
   )

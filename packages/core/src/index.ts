@@ -75,7 +75,7 @@ export type { Fold, ProjectionFields, ProjectionStart, SchemaSteps } from "./pro
 export { ProjectionWriter, type WriteSteps } from "./projections/writer.js"
 export type { BackoffSteps } from "./recovery/backoff.js"
 export { type ChainEntry, makeChain, type TransportTraits } from "./recovery/chain.js"
-export { allowsConnections, FlapGuard, signalFor } from "./recovery/connectivity.js"
+export { allowsConnections, ConnectivityGate, signalFor } from "./recovery/connectivity.js"
 export type { Conditions, ConnectivityOptions, GateSignal } from "./recovery/connectivity.js"
 export { defaultLimits, type Delays, exponentialDelay, linearDelay } from "./recovery/delays.js"
 export { checkpointKey, decodeEntry, encodeEntry, entryKey, type Owner } from "./storage/entries.js"

@@ -1,5 +1,5 @@
 // The page's network and visibility as a gate.
-import { type ConnectivityOptions, FlapGuard, type GateSignal, signalFor } from "@effect-taskbridge/core"
+import { ConnectivityGate, type ConnectivityOptions } from "@effect-taskbridge/core"
 import { isOnline, isVisible, listen, networkEvents, visibilityEvents } from "@effect-taskbridge/io/browser"
 import type { Context, Gate } from "../engine/context.js"
 import { controlHandlers, Scope } from "../engine/scope.js"
@@ -23,37 +23,26 @@ const makeLatch = () => {
 
 export const connectivityGate = (options: ConnectivityOptions): Gate & { readonly close: () => void } => {
   const latches = { observe: makeLatch(), command: makeLatch() }
-  const listeners = new Set<(signal: GateSignal) => void>()
-  const guard = new FlapGuard()
-  let conditions = { online: true, visible: true }
-  let reopening: Scope | undefined
-
-  const announce = (signal: GateSignal) => {
-    latches.observe.set(signal === "Reconnect")
-    for (const listener of [...listeners]) listener(signal)
-  }
-  const follow = () => {
-    const signal = signalFor(conditions, conditions = { online: isOnline(), visible: isVisible() }, options)
-    latches.command.set(conditions.online)
-    if (signal === undefined) return
-    reopening?.close()
-    if (signal === "Disconnect") return announce(signal)
-    // The guard only sleeps.
-    reopening = new Scope({ services: { clock: realClock } } as Context, controlHandlers)
-    reopening.run(guard.wait(realClock)).then(() => announce(signal), () => {})
-  }
+  // The gate's procedures only sleep.
+  const scope = new Scope({ services: { clock: realClock } } as Context, controlHandlers)
+  const gate = new ConnectivityGate(realClock, {
+    setOpen: (purpose, isOpen) => latches[purpose].set(isOpen),
+    start: (procedure) => {
+      const child = scope.child()
+      child.drive(procedure)
+      return () => child.close()
+    }
+  }, options)
+  const follow = () => gate.follow({ online: isOnline(), visible: isVisible() })
   follow()
   const stopListening = listen([...networkEvents, ...visibilityEvents], follow)
 
   return {
     wait: (purpose) => latches[purpose].wait(),
-    subscribe: (listener) => {
-      listeners.add(listener)
-      return () => void listeners.delete(listener)
-    },
+    subscribe: (listener) => gate.subscribe(listener),
     close: () => {
       stopListening()
-      reopening?.close()
+      scope.close()
     }
   }
 }
