@@ -1,5 +1,5 @@
 /** Where the `Authorization` header comes from. By default there is none. */
-import { setBounded } from "@effect-taskbridge/core"
+import { TokenCache, tokenMillis, tokenUnavailable } from "@effect-taskbridge/core"
 import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import type * as Duration from "effect/Duration"
@@ -32,8 +32,6 @@ const toHeader = (token: Redacted.Redacted, scheme = "Bearer"): Redacted.Redacte
 export const layerStatic = (token: Redacted.Redacted, options?: { readonly scheme?: string }): Layer.Layer<Auth> =>
   Layer.succeed(Auth, { header: () => Effect.succeed(toHeader(token, options?.scheme)) })
 
-const rememberedCallers = 10_000
-
 /**
  * Fetches a token for each caller on first use, keeps it, and fetches again after a 401.
  *
@@ -56,18 +54,18 @@ export const layerRefreshing = <E, R>(
     Effect.gen(function*() {
       const scope = yield* Effect.scope
       const context = yield* Effect.context<R>()
-      const headers = new Map<string, Deferred.Deferred<Redacted.Redacted, AuthError>>()
+      const headers = new TokenCache<Deferred.Deferred<Redacted.Redacted, AuthError>>()
 
       // The fetch sees the Layer's context only. The token is kept under the caller, so it may depend on no more.
       const fetchHeader = (caller: Caller) =>
         Effect.suspend(() => fetchToken(caller)).pipe(
-          Effect.timeout(options?.timeout ?? "30 seconds"),
+          Effect.timeout(options?.timeout ?? tokenMillis),
           Effect.mapBoth({
             onSuccess: (token) => toHeader(token, options?.scheme),
             onFailure: (cause) =>
               cause instanceof AuthError
                 ? cause
-                : new AuthError({ reason: "Unavailable", description: "The token could not be fetched", cause })
+                : new AuthError({ reason: "Unavailable", description: tokenUnavailable, cause })
           }),
           Effect.mapInputContext((_: Context.Context<never>) => context)
         )
@@ -76,14 +74,13 @@ export const layerRefreshing = <E, R>(
         header: ({ caller, forceRefresh }) =>
           Effect.uninterruptibleMask((restore) =>
             Effect.fiberIdWith((fiberId) => {
-              const key = JSON.stringify([caller.id, caller.attributes])
-              const known = headers.get(key)
-              if (known !== undefined && !forceRefresh) return restore(Deferred.await(known))
+              const known = headers.get(caller, forceRefresh)
+              if (known !== undefined) return restore(Deferred.await(known))
               const header = Deferred.unsafeMake<Redacted.Redacted, AuthError>(fiberId)
-              setBounded(headers, key, header, rememberedCallers)
+              const settle = headers.fetching(caller, header)
               return Effect.interruptible(fetchHeader(caller)).pipe(
                 Effect.onExit((exit) => {
-                  if (Exit.isFailure(exit) && headers.get(key) === header) headers.delete(key)
+                  if (Exit.isFailure(exit)) settle(undefined)
                   return Deferred.done(header, exit)
                 }),
                 Effect.exit,

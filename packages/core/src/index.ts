@@ -36,6 +36,7 @@ export { type Address, type Caller, makeAddress, type Routes, type Target } from
 export { mapStateError } from "./calls/call.js"
 export type { Call, ConnectionState, Notice, NoticeFields, RetryLimits, Streak } from "./calls/call.js"
 export type { AuthSteps, SharedRefresh } from "./calls/credentials.js"
+export { TokenCache, tokenMillis, tokenUnavailable } from "./calls/tokens.js"
 export { WatchedState } from "./calls/watchedState.js"
 export type { Place, StoreSteps } from "./checkpoints/steps.js"
 export { ClientState } from "./clientState.js"

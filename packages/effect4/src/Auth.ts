@@ -1,5 +1,5 @@
 /** Where the `Authorization` header comes from. By default there is none. */
-import { setBounded } from "@effect-taskbridge/core"
+import { TokenCache, tokenMillis, tokenUnavailable } from "@effect-taskbridge/core"
 import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -31,12 +31,10 @@ const toHeader = (token: Redacted.Redacted, scheme = "Bearer"): Redacted.Redacte
 export const layerStatic = (token: Redacted.Redacted, options?: { readonly scheme?: string }): Layer.Layer<Auth> =>
   Layer.succeed(Auth, { header: () => Effect.succeed(toHeader(token, options?.scheme)) })
 
-const rememberedCallers = 10_000
-
 const toAuthError = (cause: unknown): AuthError =>
   cause instanceof AuthError
     ? cause
-    : new AuthError({ reason: "Unavailable", description: "The token could not be fetched", cause })
+    : new AuthError({ reason: "Unavailable", description: tokenUnavailable, cause })
 
 /**
  * Fetches a token for each caller on first use, keeps it, and fetches again after a 401.
@@ -61,22 +59,24 @@ export const layerRefreshing = <E, R>(
       const scope = yield* Effect.scope
       // The fetch sees the Layer's context only. The token is kept under the caller, so it may depend on no more.
       const fork = Effect.runForkWith(yield* Effect.context<R>())
-      const fetches = new Map<string, Fiber.Fiber<Redacted.Redacted, AuthError>>()
+      const fetches = new TokenCache<Fiber.Fiber<Redacted.Redacted, AuthError>>()
 
       const fetchHeader = (caller: Caller) =>
         Effect.suspend(() => fetchToken(caller)).pipe(
-          Effect.timeout(options?.timeout ?? "30 seconds"),
+          Effect.timeout(options?.timeout ?? tokenMillis),
           Effect.mapBoth({ onSuccess: (token) => toHeader(token, options?.scheme), onFailure: toAuthError })
         )
 
       return {
         header: ({ caller, forceRefresh }) =>
           Effect.suspend(() => {
-            const key = JSON.stringify([caller.id, caller.attributes])
-            let fetch = fetches.get(key)
-            if (fetch === undefined || forceRefresh || fetch.pollUnsafe()?._tag === "Failure") {
-              setBounded(fetches, key, fetch = Fiber.runIn(fork(fetchHeader(caller)), scope), rememberedCallers)
-            }
+            const known = fetches.get(caller, forceRefresh)
+            if (known !== undefined) return Fiber.join(known)
+            const fetch = Fiber.runIn(fork(fetchHeader(caller)), scope)
+            const settle = fetches.fetching(caller, fetch)
+            fetch.addObserver((exit) => {
+              if (exit._tag === "Failure") settle(undefined)
+            })
             return Fiber.join(fetch)
           })
       }

@@ -7,7 +7,10 @@ import {
   type Failure,
   MemoryStore,
   pathsWithPrefix,
-  standardPaths
+  standardPaths,
+  TokenCache,
+  tokenMillis,
+  tokenUnavailable
 } from "@effect-taskbridge/core"
 import { type Store as OpenStore, StoreError } from "@effect-taskbridge/io"
 import { AuthError, CheckpointError } from "../api/errors.js"
@@ -39,11 +42,12 @@ export const secretFrom = async (source: () => unknown, otherwise: (cause: unkno
   throw authFailure("Rejected", "The token or ticket is empty or no string")
 }
 
-const tokenMillis = 30_000
+/** A plain client has one caller. */
+const caller = { id: "" }
 
 const authorizationOf = ({ scheme = "Bearer", token }: ClientOptions, io: Io): Services["authorization"] => {
   if (typeof token !== "function") return () => token ? `${scheme} ${token}` : undefined
-  let known: Awaitable<string> | undefined
+  const headers = new TokenCache<Awaitable<string>>()
   // A token is kept until it is refused, so every fetch after the first success is a refresh.
   let forceRefresh = false
   const fetchInTime = () =>
@@ -53,13 +57,14 @@ const authorizationOf = ({ scheme = "Bearer", token }: ClientOptions, io: Io): S
     })
 
   return (wasRefused) => {
-    if (known !== undefined && !wasRefused) return known
-    const unavailable = (cause: unknown) => authFailure("Unavailable", "The token could not be fetched", { cause })
+    const known = headers.get(caller, wasRefused)
+    if (known !== undefined) return known
+    const unavailable = (cause: unknown) => authFailure("Unavailable", tokenUnavailable, { cause })
     const header = secretFrom(fetchInTime, unavailable).then((secret) => `${scheme} ${secret}`)
-    const pending = known = io.isolatesCalls ? undefined : header
+    const keep = headers.fetching(caller, io.isolatesCalls ? undefined : header)
     const settle = (value?: string) => {
       forceRefresh ||= value !== undefined
-      if (known === pending) known = value
+      keep(value)
     }
     header.then(settle, () => settle())
     return header
@@ -102,7 +107,7 @@ export const servicesOf = (options: ClientOptions, io: Io, ready: OpenStore | un
   const { headers = {}, namespace = "", query = {}, retry = {}, routes } = options
   return {
     clock: realClock,
-    caller: { id: "" },
+    caller,
     namespace,
     routes: typeof routes === "string" ? pathsWithPrefix(routes) : { ...standardPaths, ...routes },
     headers: asText(headers),
