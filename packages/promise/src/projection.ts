@@ -77,7 +77,7 @@ export const clearStored = (scope: Scope, taskId: string, name: string): Promise
 
 export const stored = <S>(taskId: string, projection: Fold<S>, check: (stored: unknown) => Promise<S>): Run<S> =>
 async (parent, options, { onState, show }) => {
-  const { fail, services: { clock, warn } } = parent.context
+  const { fail, services: { warn } } = parent.context
   const schema: Handlers<SchemaSteps> = { decodeState: (_, state) => check(state), encodeState: (_, state) => state }
   const scope = parent.child({ ...entryHandlers, ...schema })
   const storage = new ProjectionStorage(projection.name, checkTaskId(taskId))
