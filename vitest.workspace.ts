@@ -11,19 +11,27 @@ const resolve = {
   ]
 }
 
+// These need only Node, but take half a minute each, so they run with the slow tests.
+const slow = ["packages/node/test/mux.test.ts", "packages/sql/test/contract.test.ts"]
+
 export default [
   {
     resolve,
     test: {
       name: "unit",
       include: ["packages/*/test/**/*.test.ts", "examples/*.test.ts"],
-      exclude: ["packages/e2e/**", "**/node_modules/**"],
+      exclude: ["packages/e2e/**", "**/node_modules/**", ...slow],
       testTimeout: 60_000,
       hookTimeout: 60_000
     }
   },
   {
     resolve,
-    test: { name: "e2e", include: ["packages/e2e/test/**/*.test.ts"], testTimeout: 180_000, hookTimeout: 300_000 }
+    test: {
+      name: "e2e",
+      include: ["packages/e2e/test/**/*.test.ts", ...slow],
+      testTimeout: 180_000,
+      hookTimeout: 300_000
+    }
   }
 ]

@@ -6,6 +6,8 @@ import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import * as Console from "effect/Console"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Logger from "effect/Logger"
+import * as LogLevel from "effect/LogLevel"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 
@@ -56,7 +58,10 @@ const program = Effect.gen(function*() {
 })
 
 // Here the server runs in the same process, on a free port. An app needs only `NodeTaskBridge.layer({ baseUrl })`.
-const Server = Layer.provide(NodeTaskServer.layer({ tasks: [report], port: 0 }), Authenticator.layerAnonymous)
+const Server = NodeTaskServer.layer({ tasks: [report], port: 0 }).pipe(
+  // It would log the failed task among the client's lines.
+  Layer.provide([Authenticator.layerAnonymous, Logger.minimumLogLevel(LogLevel.Error)])
+)
 const Client = Layer.unwrapEffect(
   Effect.map(NodeTaskServer.NodeTaskServer, ({ url }) => NodeTaskBridge.layer({ baseUrl: url }))
 )

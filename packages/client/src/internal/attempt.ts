@@ -62,7 +62,7 @@ export const attemptEvents = (observing: Observing, attempt: Core.Attempt): Stre
       return endSpan(span, typeof ending === "object" ? Exit.fail(toError(ending)) : exit)
     }
     // A failing store cuts a batch short, so it overrules any ending, even that of the task.
-    const onError = (error: TaskBridgeError) => void (attempt.ending = toFailure(error))
+    const onError = (error: TaskBridgeError) => attempt.end(attempt.ending = toFailure(error))
     return Effect.map(
       Scope.addFinalizerExit(scope, close),
       () => runAsStream(attempt.run(), handlers, countDelivered, onError)

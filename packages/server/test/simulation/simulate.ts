@@ -1,6 +1,6 @@
 /** One seeded case: a few nodes, clients and tasks under faults, then calm, then the referee. */
 import { OwnershipPolicy } from "@effect-taskbridge/server"
-import { Context, Effect, Exit, Scope } from "effect"
+import { Context, Effect, Exit, GlobalValue, Scope } from "effect"
 import assert from "node:assert/strict"
 import { makeNode } from "../../src/internal/node.js"
 import { resolveSettings } from "../../src/internal/settings.js"
@@ -242,6 +242,9 @@ class Case {
 export const simulate = (first, cases) => {
   const counts = {}
   const { setInterval } = globalThis
+  // Effect keeps every fiber that has not ended, and with it a whole case.
+  const { roots } = GlobalValue.globalValue(Symbol.for("effect/FiberScope/Global"), () => assert.fail("No roots"))
+  const others = new Set(roots)
   for (let seed = first; seed < first + cases; seed++) {
     // `Effect.never` and the memory backend set real intervals, which a killed process would never clear.
     globalThis.setInterval = () => ({ unref: () => {} })
@@ -252,6 +255,7 @@ export const simulate = (first, cases) => {
       throw new Error(`Seed ${seed}: ${error.message}\n\n${played.describe()}`, { cause: error })
     } finally {
       globalThis.setInterval = setInterval
+      for (const fiber of roots) if (!others.has(fiber)) roots.delete(fiber)
     }
   }
   return counts
