@@ -1,5 +1,9 @@
 // Makes the main entry self-contained: one bundle for Node, one for browsers, and the compiler's declarations with
 // those of `core` beside them. It works on what the compiler has written to dist/lib/.
+//
+// A further entry is `src/NAME.ts` and a line in the manifest's `exports`, as for `./react`. It is one bundle for all
+// platforms. It imports the optional peers, and takes what is in `src/api/` from the main entry, so that there is one
+// copy of each error class.
 import { build } from "esbuild"
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs"
 import { dirname, join, relative } from "node:path"
@@ -8,7 +12,11 @@ import { fileURLToPath } from "node:url"
 const root = fileURLToPath(new URL("../..", import.meta.url))
 const here = "packages/promise"
 const stamp = `${root}.cache/promise-inputs.json`
-const outputs = ["node.js", "browser.js", "LICENSES.txt", "types/browser.d.ts"]
+const manifest = JSON.parse(readFileSync(`${root}${here}/package.json`, "utf8"))
+const further = Object.entries(manifest.exports)
+  .filter(([key, target]) => target.default === `./dist/${key.slice(2)}.js`).map(([key]) => key.slice(2))
+const peers = Object.keys(manifest.peerDependencies).filter((name) => !name.startsWith("@effect-taskbridge/"))
+const outputs = ["node.js", "browser.js", "LICENSES.txt", "types/browser.d.ts", ...further.map((name) => `${name}.js`)]
   .map((name) => `${root}${here}/dist/${name}`)
 const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? Infinity
 
@@ -20,12 +28,17 @@ const isUpToDate = () =>
 const requireShim = "import { createRequire as __make } from 'node:module'; const require = __make(import.meta.url);"
 const packageFolder = /^.*node_modules\/(?:@[^/]+\/)?[^/]+/
 
-const bundle = async (platform, options) => {
+const apiFromMainEntry = {
+  name: "api-from-main-entry",
+  setup: (bundler) => bundler.onResolve({ filter: /^\.[./]*\/api\// }, () => ({ path: manifest.name, external: true }))
+}
+
+const bundle = async (name, options) => {
   const { metafile, outputFiles: [file] } = await build({
     absWorkingDir: root,
-    entryPoints: [`${here}/dist/lib/${platform}.js`],
-    outfile: `${here}/dist/${platform}.js`,
-    platform,
+    entryPoints: [`${here}/dist/lib/${name}.js`],
+    outfile: `${here}/dist/${name}.js`,
+    platform: "browser",
     bundle: true,
     format: "esm",
     target: "es2022",
@@ -60,6 +73,7 @@ const copyTypes = (from, to, seen = new Set()) => {
       copyTypes("packages/core/dist/index.d.ts", `${here}/dist/types/core/index.d.ts`, seen)
       return `"./${relative(dirname(to), `${here}/dist/types/core/index.js`).replaceAll("\\", "/")}"`
     }
+    if (peers.includes(name)) return quoted
     if (!name.startsWith(".")) throw new Error(`${from} imports ${name}, which users of this package do not have.`)
     const beside = (file) => join(dirname(file), name.replace(/\.js$/, ".d.ts"))
     copyTypes(beside(from), beside(to), seen)
@@ -72,12 +86,17 @@ if (!isUpToDate()) {
   for (const folder of [".cache", `${here}/dist`]) mkdirSync(root + folder, { recursive: true })
   const bundles = await Promise.all([
     bundle("browser"),
-    bundle("node", { banner: { js: requireShim } })
+    bundle("node", { platform: "node", banner: { js: requireShim } }),
+    ...further.map((name) => bundle(name, { external: peers, plugins: [apiFromMainEntry] }))
   ])
   const folders = bundles.flatMap(({ kept }) => kept.flatMap((input) => packageFolder.exec(input) ?? []))
   writeFileSync(outputs[2], [...new Set(folders)].sort().map(licenceOf).join("\n\n"))
   rmSync(`${root}${here}/dist/types`, { recursive: true, force: true })
-  const types = copyTypes(`${here}/dist/lib/browser.d.ts`, `${here}/dist/types/browser.d.ts`)
+  const types = new Set()
+  for (const name of ["browser", ...further]) {
+    copyTypes(`${here}/dist/lib/${name}.d.ts`, `${here}/dist/types/${name}.d.ts`, types)
+  }
   const own = [...bundles.flatMap(({ read }) => read).filter((input) => input.startsWith("packages/")), ...types]
-  writeFileSync(stamp, JSON.stringify([...new Set(own), "package-lock.json", `${here}/bundle.mjs`]))
+  const settings = ["package-lock.json", `${here}/package.json`, `${here}/bundle.mjs`]
+  writeFileSync(stamp, JSON.stringify([...new Set(own), ...settings]))
 }

@@ -8,7 +8,7 @@ const bench = (...args: Array<string>) =>
 
 it("the quick benchmarks run, and every contestant gets its events in order", async () => {
   const rowsOf = {
-    ws: 8, sse: 3, poll: 2, latency: 4, plain: 4, typed: 3, "idle-mux": 3, reconnects: 1, bundle: 2, llm: 2
+    ws: 8, sse: 3, poll: 2, latency: 4, plain: 4, typed: 3, "idle-mux": 3, reconnects: 1, bundle: 3, llm: 2
   }
   const output = await bench(...Object.keys(rowsOf), "--scale", "0.004", "--rounds", "1")
   const tables = output.split("\n## ").slice(1).map((part) => [part.split(" ")[0], part.match(/^\|/gm)!.length - 2])

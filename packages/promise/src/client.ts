@@ -1,5 +1,5 @@
 // The public client, on the engine.
-import { taskCancelledMessage, taskFailedMessage } from "@effect-taskbridge/core"
+import { type Contract, startBody, taskCancelledMessage, taskFailedMessage } from "@effect-taskbridge/core"
 import type { Commands } from "./api/calls.js"
 import type { CallOptions, Client, ResultOptions, StartRequest } from "./api/client.js"
 import type { ExternalStoreOptions } from "./api/externalStore.js"
@@ -9,7 +9,9 @@ import type { Engine } from "./engine/engine.js"
 import { result } from "./engine/result.js"
 import type { Scope } from "./engine/scope.js"
 import { makeExternalStore } from "./externalStore.js"
+import type { Internals } from "./internals.js"
 import { EventLoop } from "./iterate.js"
+import { entryHandlers } from "./projection.js"
 import { makeTaskClient } from "./taskClient.js"
 import { makeError, toError } from "./toError.js"
 
@@ -51,5 +53,24 @@ export const makeClient = (engine: Engine): Client => {
     externalStore: <S>(taskId: string, options?: ExternalStoreOptions<S>) => makeExternalStore(call, taskId, options),
     close: engine.close
   }
-  return { ...client, task: (contract) => makeTaskClient(client, call, contract) }
+  const internals: Internals = {
+    commands: client,
+    prepare: (given) =>
+      call(async ({ context }) => {
+        const request = given as StartRequest
+        return { request, id: startBody(request, context.services.freshId).clientRequestId }
+      }),
+    decodeEvent: async (event) => event,
+    decode,
+    load: (kind, id) => call(async (scope) => entryHandlers.loadEntry(scope, kind, id)),
+    save: (kind, id, value) =>
+      call(async (scope) => entryHandlers[value === undefined ? "clearEntry" : "saveEntry"](scope, kind, id, value))
+  }
+  // Hooks know a task client by its identity, also when a component asks for it in every render.
+  const taskClients = new WeakMap<Contract, unknown>()
+  const task: Client["task"] = (contract) => {
+    if (!taskClients.has(contract)) taskClients.set(contract, makeTaskClient(internals, call, contract))
+    return taskClients.get(contract) as never
+  }
+  return { ...client, task, "~internals": internals } as Client
 }

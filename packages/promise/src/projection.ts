@@ -60,7 +60,7 @@ export const inMemory = <S>(taskId: string, { fold, initial, name }: Fold<S>): R
   }
 }
 
-const entryHandlers: Handlers<EntrySteps> = {
+export const entryHandlers: Handlers<EntrySteps> = {
   loadEntry: async ({ context }, kind, id) => {
     const key = entryKey(ownerOf(context), kind, id)
     return decodeEntry(key, await context.services.store.load(key), context.services.report)

@@ -1,15 +1,17 @@
 // The client of one contract, on the untyped one.
 import * as Core from "@effect-taskbridge/core"
-import type { Answer, Commands, ResultOptions } from "./api/calls.js"
+import type { Answer, ResultOptions } from "./api/calls.js"
 import { TaskFailedError } from "./api/errors.js"
 import type { StartOptions, TaskClient } from "./api/task.js"
+import type { Internals } from "./internals.js"
 import type { Caller } from "./iterate.js"
 
 type Options = ResultOptions<unknown> & {
   readonly onQuestion?: Readonly<Record<string, ResultOptions<unknown>["onSuspension"]>>
 }
 
-export const makeTaskClient = <C extends Core.Contract>(client: Commands, call: Caller, contract: C): TaskClient<C> => {
+export const makeTaskClient = <C extends Core.Contract>(plain: Internals, call: Caller, contract: C): TaskClient<C> => {
+  const client = plain.commands
   const decoding = Core.decodingOf(contract)
   const check = <A>(procedure: Core.Procedure<never, A>): Promise<A> => call((scope) => scope.run(procedure))
 
@@ -49,5 +51,15 @@ export const makeTaskClient = <C extends Core.Contract>(client: Commands, call: 
     cancel: client.cancel,
     forget: client.forget
   } satisfies Record<keyof TaskClient<C>, unknown>
-  return typed as unknown as TaskClient<C>
+  const internals: Internals = {
+    ...plain,
+    prepare: async (input, options) =>
+      plain.prepare({ ...options, ...await check(Core.encodeStart(contract, input)) }),
+    decodeEvent: async (event) => {
+      const { events, refusal } = await check(decoding["~decoding"].decode([event]))
+      if (refusal !== undefined) throw refusal
+      return events[0]!
+    }
+  }
+  return { ...typed, "~internals": internals } as unknown as TaskClient<C>
 }

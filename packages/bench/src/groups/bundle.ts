@@ -50,7 +50,34 @@ const weigh = async (program: string, work: string, most?: number): Promise<Row>
   }
 }
 
+/** What the hooks add to a page that has the Promise client and React already. */
+const weighHooks = async (): Promise<Row> => {
+  const client = `export * from "@effect-taskbridge/promise";`
+  const pages = [client, `${client} export * from "@effect-taskbridge/promise/react"`]
+  const [without, withHooks] = await Promise.all(pages.map(async (contents) => {
+    const { outputFiles } = await build({
+      stdin: { contents, resolveDir: root },
+      tsconfigRaw: {},
+      bundle: true,
+      minify: true,
+      format: "esm",
+      platform: "browser",
+      external: ["react"],
+      write: false,
+      plugins: [refuseNodeModules]
+    })
+    return gzipSync(outputFiles[0]!.contents, { level: 9 }).length
+  })) as [number, number]
+  return {
+    work: "What all React hooks add to the Promise client, gzipped",
+    ours: `with them: ${kilobytes(withHooks)}`,
+    other: `without: ${kilobytes(without)}`,
+    result: atMost(withHooks - without, 3 * KB, kilobytes)
+  }
+}
+
 export const bundle: Group = async () => [
   await weigh("minimal", "A minimal `BrowserTaskBridge` program", 115 * KB),
-  await weigh("everything", "Every export of `client` and `browser`")
+  await weigh("everything", "Every export of `client` and `browser`"),
+  await weighHooks()
 ]

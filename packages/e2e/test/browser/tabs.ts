@@ -110,8 +110,8 @@ const useBrowser = (launch: () => Promise<Browser>, entry: URL) => {
       expect(uncaught).toEqual([])
       expect(site.requests.filter(({ url }) => url.includes(token))).toEqual([])
     })
-    const open = (setup: Setup = {}, url = other?.url ?? site.url) =>
-      Tab.open(context, url, {
+    const open = (setup: Setup = {}, url = other?.url ?? site.url, within = context) =>
+      Tab.open(within, url, {
         ...other && { baseUrl: site.url },
         ...transport && { transports: [transport] },
         ...needsToken && { token },

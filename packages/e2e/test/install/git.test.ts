@@ -22,7 +22,7 @@ const snapshot = async () => {
 
 it("an install from git gives every entry point and the command, with one copy of effect", async () => {
   const project = emptyProject()
-  await project.install(`git+file://${await snapshot()}`, "@effect/ai@0.37")
+  await project.install(`git+file://${await snapshot()}`, "@effect/ai@0.37", "react@19")
   expect(project.copiesOf("effect")).toEqual(["node_modules/effect"])
 
   const specifiers = rootEntryPoints.map(({ path }) =>

@@ -23,6 +23,8 @@ export interface SiteOptions {
   /** The only headers that a preflight allows. Default: any. */
   readonly allowedHeaders?: string
   readonly heartbeat?: number
+  /** Further task types. */
+  readonly tasks?: ReadonlyArray<Task.Task>
 }
 
 type Step = (task: Task.Context) => Effect.Effect<unknown, unknown>
@@ -72,7 +74,7 @@ export const startSite = async (options: SiteOptions = {}) => {
     Effect.gen(function*() {
       const server = yield* NodeHttpServer.make(() => node, { host: "127.0.0.1", port: 0 })
       const { router } = yield* Effect.provide(
-        TaskServer.make({ ...options, tasks: [driven, echo], shutdownGrace: 1 }),
+        TaskServer.make({ ...options, tasks: [driven, echo, ...options.tasks ?? []], shutdownGrace: 1 }),
         yield* Layer.build(authenticator)
       )
       yield* server.serve(Effect.flatMap(HttpServerRequest.HttpServerRequest, ({ headers, method, url }) => {

@@ -7,6 +7,6 @@ export type { ResultOptions, ResumeOptions, StartRequest, StartResponse } from "
 
 /** A client for one server. Its functions need no `this`. */
 export interface Client extends Commands {
-  /** The client of one task type, typed by its contract. Making one opens nothing. */
+  /** The client of one task type, typed by its contract. It opens nothing, and is the same object each time. */
   readonly task: <C extends Contract>(contract: C) => TaskClient<C>
 }
