@@ -81,5 +81,5 @@ it("serve loads the SQLite driver only for --data, and takes only one backend", 
   const loadsDriver = async (...args) => (await serve(args, { NODE_DEBUG: "module" })).output().includes("libsql")
   expect([await loadsDriver(), await loadsDriver("--data", newFolder())]).toEqual([false, true])
   expect(await taskbridge(["serve", "--data", newFolder(), "--redis", "nonsense"]))
-    .toMatchObject({ code: 2, stderr: expect.stringContaining("Give --data or --redis, not both.") })
+    .toMatchObject({ code: 2, stderr: expect.stringContaining("Give only one of --data, --postgres and --redis.") })
 })

@@ -9,7 +9,6 @@ import * as Layer from "effect/Layer"
 import { resolve } from "node:path"
 import { keepSweeping } from "./internal/retention.js"
 import { migrate } from "./internal/schema.js"
-import { openDatabase } from "./internal/sqlite/database.js"
 import { makeExecutor } from "./internal/sqlite/executor.js"
 import { makeStorage } from "./internal/storage.js"
 
@@ -45,6 +44,10 @@ export const layer = (options: Options): Layer.Layer<Services, BackendError.Back
     if (!(concurrency >= 1)) return yield* misconfigured("concurrency must be at least 1.")
     const lockTimeout = Duration.toMillis(options.lockTimeout ?? "10 seconds")
 
+    const { openDatabase } = yield* Effect.tryPromise({
+      try: () => import("./internal/sqlite/database.js"),
+      catch: (cause) => misconfigured(`The SQLite driver does not load on this machine: ${(cause as Error).message}`)
+    })
     const database = yield* openDatabase({ directory: resolve(directory), fsync, lockTimeout })
     yield* migrate(database)
     const { log, registry } = yield* makeStorage(database)

@@ -1,1 +1,2 @@
+export * as PostgresBackend from "./PostgresBackend.js"
 export * as SqliteBackend from "./SqliteBackend.js"

@@ -23,6 +23,7 @@ export const serve = Command.make("serve", {
   host: optional(flag("host", "HOST", "Beyond loopback, TASKBRIDGE_TOKEN must be set. Default: 127.0.0.1.")),
   taskFiles: Options.repeated(flag("tasks", "FILE", "Serve the tasks that this module exports, not the samples.")),
   data: optional(flag("data", "DIR", "Keep tasks in this folder, so that they outlive a restart.")),
+  postgres: optional(flag("postgres", "URL", "Keep tasks in Postgres, shared with other nodes.")),
   redis: optional(flag("redis", "URL", "Keep tasks in Redis, shared with other nodes. Default: in memory.")),
   origins: Options.repeated(flag("allow-origin", "ORIGIN", "Let pages of this web origin call. * allows all.")),
   shutdownGrace: seconds("shutdown-grace", 0, "How long running tasks get to finish at a shutdown. Default: 5.")
@@ -35,7 +36,9 @@ export const serve = Command.make("serve", {
         `Refusing to listen on ${host} with no token: set TASKBRIDGE_TOKEN, or use --host 127.0.0.1.`
       )
     }
-    if (args.data !== undefined && args.redis !== undefined) return yield* usage("Give --data or --redis, not both.")
+    if ([args.data, args.postgres, args.redis].filter((place) => place !== undefined).length > 1) {
+      return yield* usage("Give only one of --data, --postgres and --redis.")
+    }
     const { runServer } = yield* Effect.promise(() => import("../serve/server.js"))
     yield* runServer({ ...args, host, token })
   })).pipe(Command.withDescription("Run a server, with sample tasks or your own."))

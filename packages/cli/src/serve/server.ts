@@ -1,5 +1,6 @@
 /** Assembles the server of `taskbridge serve`. */
-import { Authenticator, NodeTaskServer } from "@effect-taskbridge/server"
+import { Authenticator, type BackendError, NodeTaskServer } from "@effect-taskbridge/server"
+import type * as Sql from "@effect-taskbridge/sql"
 import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -21,6 +22,7 @@ export interface Serve {
   readonly token: Redacted.Redacted | undefined
   readonly taskFiles: ReadonlyArray<string>
   readonly data: string | undefined
+  readonly postgres: string | undefined
   readonly redis: string | undefined
   readonly origins: ReadonlyArray<string>
   readonly shutdownGrace: Duration.Duration | undefined
@@ -36,18 +38,31 @@ const layerRedis = (url: string): Layer.Layer<never, Stop> =>
     )
     : Layer.fail(usage("--redis: give a URL such as redis://127.0.0.1:6379, or rediss:// for TLS."))
 
-/** The SQLite driver is loaded only for this. */
+const layerSql = (
+  flag: string,
+  choose: (backends: typeof Sql) => Layer.Layer<never, BackendError.BackendError>
+): Layer.Layer<never, Stop> =>
+  Effect.promise(() => import("@effect-taskbridge/sql")).pipe(
+    Effect.map(choose),
+    Layer.unwrapEffect,
+    Layer.mapError(({ message }) => new Stop({ code: ExitCode.unreachable, message: `${flag}: ${message}` }))
+  )
+
 const layerData = (directory: string): Layer.Layer<never, Stop> =>
   directory === ""
     ? Layer.fail(usage("--data: give a folder, such as .tasks."))
-    : Effect.tryPromise({
-      try: () => import("@effect-taskbridge/sql"),
-      catch: (error) => ({ message: `The SQLite driver does not load on this machine: ${messageOf(error)}` })
-    }).pipe(
-      Effect.map(({ SqliteBackend }) => SqliteBackend.layer({ directory })),
-      Layer.unwrapEffect,
-      Layer.mapError(({ message }) => new Stop({ code: ExitCode.unreachable, message: `--data: ${message}` }))
-    )
+    : layerSql("--data", ({ SqliteBackend }) => SqliteBackend.layer({ directory }))
+
+const layerPostgres = (url: string): Layer.Layer<never, Stop> =>
+  /^postgres(ql)?:\/\//.test(url) && URL.canParse(url)
+    ? layerSql("--postgres", ({ PostgresBackend }) => PostgresBackend.layer({ url }))
+    : Layer.fail(usage("--postgres: give a URL such as postgres://user@127.0.0.1:5432/database."))
+
+const layerBackend = ({ data, postgres, redis }: Serve): Layer.Layer<never, Stop> => {
+  if (data !== undefined) return layerData(data)
+  if (postgres !== undefined) return layerPostgres(postgres)
+  return redis === undefined ? Layer.empty : layerRedis(redis)
+}
 
 /** A web page can point a name of its own at loopback. The browser then sends that name as the Host. */
 const layerThisMachine = Authenticator.layer(({ headers }) =>
@@ -57,15 +72,16 @@ const layerThisMachine = Authenticator.layer(({ headers }) =>
 )
 
 /** Listens until a signal comes, then lets running tasks finish. */
-export const runServer = ({ data, redis, taskFiles, token, ...options }: Serve): Effect.Effect<void, Stop> =>
+export const runServer = (serve: Serve): Effect.Effect<void, Stop> =>
   Effect.gen(function*() {
+    const { taskFiles, token, ...options } = serve
     const files = yield* Effect.forEach(taskFiles, loadTaskFile)
     const tasks = files.length === 0
       ? [...sampleTasks, yield* chatTask]
       : [...new Set(files.flatMap((file) => file.tasks))]
     const own = yield* Layer.build(Layer.merge(
       token ? Authenticator.layerToken(token) : layerThisMachine,
-      data !== undefined ? layerData(data) : redis !== undefined ? layerRedis(redis) : Layer.empty
+      layerBackend(serve)
     ))
     // The command line's services come last, so that no module can undo the token that allowed this host.
     const services = Context.merge(Context.mergeAll(...files.map((file) => file.services)), own)

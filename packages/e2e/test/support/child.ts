@@ -21,10 +21,10 @@ process.once("exit", () => running.forEach((child) => child.kill()))
 export const spawnChild = (
   program: string,
   args: ReadonlyArray<string>,
-  options: { readonly cwd?: string, readonly env?: Readonly<Record<string, string>> } = {}
+  options: { readonly cwd?: string, readonly env?: Readonly<Record<string, string>>, readonly uid?: number } = {}
 ): Child => {
   const { HOME, LANG, PATH } = process.env
-  const child = spawn(program, args, { cwd: options.cwd, env: { HOME, LANG, PATH, ...options.env } })
+  const child = spawn(program, args, { ...options, env: { HOME, LANG, PATH, ...options.env } })
   running.add(child)
 
   let output = ""

@@ -4,7 +4,7 @@ import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import { type Indexed, indexed, indexedColumns } from "./changes.js"
 import { type Columns, insertInto, listOf, type Query, type Sql } from "./database.js"
-import { addUsage } from "./owners.js"
+import { addUsage, lockUsage } from "./owners.js"
 import { keyOf, parseRecord } from "./schema.js"
 
 interface NewTask extends Indexed {
@@ -34,7 +34,9 @@ export const sizeOfBlobs = ({ blobs }: TaskRegistry.Creation): number =>
 export const applyCreations = (
   sql: Sql,
   creations: ReadonlyArray<TaskRegistry.Creation>,
-  now: number
+  now: number,
+  /** For blobs that take long to send, during which the owners must not be locked. */
+  blobsFirst: boolean
 ): Query<Array<TaskRegistry.TaskRecord | undefined>> =>
   Effect.gen(function*() {
     const rows = creations.map((creation): NewTask => ({
@@ -45,8 +47,15 @@ export const applyCreations = (
       blob_bytes: sizeOfBlobs(creation),
       ...indexed(creation.record)
     }))
-    // Adding nothing locks the owners, so no other transaction can take their request ids or their room.
-    const owners = yield* addUsage(sql, rows.map(({ owner_key }) => ({ owner_key, tasks: 0, bytes: 0 })))
+    const sendBlobs = (ofTasks: ReadonlyArray<TaskRegistry.Creation>): Query<void> => {
+      const blobRows = ofTasks.flatMap(({ blobs, record }) =>
+        blobs.map((content, ordinal) => ({ task_id: record.taskId, ordinal, content })))
+      const insert = (some: typeof blobRows) => sql`INSERT INTO taskbridge.blobs ${sql.insert(some)}`
+      return Effect.forEach(Arr.chunksOf(blobRows, blobsPerStatement), insert, { discard: true })
+    }
+    if (blobsFirst) yield* sendBlobs(creations)
+    // From here on no other transaction can take these owners' request ids or their room.
+    const owners = yield* lockUsage(sql, rows.map(({ owner_key }) => owner_key))
     const usage = new Map(owners.map(({ bytes, owner_key, tasks }) => [owner_key, { tasks, bytes }]))
     const holders = new Map<string, TaskRegistry.TaskRecord>()
     const earlier = yield* sql<{ request_key: string, record: string }>`
@@ -56,8 +65,7 @@ export const applyCreations = (
     for (const { record, request_key } of earlier) holders.set(request_key, yield* parseRecord(record))
 
     const created: Array<NewTask> = []
-    const blobRows: Array<{ task_id: string, ordinal: number, content: Uint8Array }> = []
-    const answers = creations.map(({ blobs, byteQuota = Infinity, quota, record }, at) => {
+    const answers = creations.map(({ byteQuota = Infinity, quota, record }, at) => {
       const row = rows[at]!
       const used = usage.get(row.owner_key)!
       if (!holders.has(row.request_key) && used.tasks + 1 <= quota && used.bytes + row.blob_bytes <= byteQuota) {
@@ -65,14 +73,16 @@ export const applyCreations = (
         used.bytes += row.blob_bytes
         holders.set(row.request_key, record)
         created.push(row)
-        blobs.forEach((content, ordinal) => blobRows.push({ task_id: row.id, ordinal, content }))
       }
       return holders.get(row.request_key)
     })
 
     if (created.length > 0) yield* sql`${insertInto(sql, "tasks", columns, created)}`
-    for (const some of Arr.chunksOf(blobRows, blobsPerStatement)) {
-      yield* sql`INSERT INTO taskbridge.blobs ${sql.insert(some)}`
+    const [refused, accepted] = Arr.partition(creations, ({ record }, at) => answers[at] === record)
+    if (!blobsFirst) yield* sendBlobs(accepted)
+    else if (refused.length > 0) {
+      const ids = listOf(sql, refused.map(({ record }) => record.taskId))
+      yield* sql`DELETE FROM taskbridge.blobs WHERE task_id IN ${ids}`
     }
     yield* addUsage(sql, created.map(({ blob_bytes, owner_key }) => ({ owner_key, tasks: 1, bytes: blob_bytes })))
     return answers

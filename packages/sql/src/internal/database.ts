@@ -1,9 +1,11 @@
 /** What the queries need of a database. They are in the SQL that SQLite and Postgres share, but for these parts. */
 import type { BackendError } from "@effect-taskbridge/server"
+import type { Connection } from "@effect/sql/SqlConnection"
 import type { SqlError } from "@effect/sql/SqlError"
-import type * as Statement from "@effect/sql/Statement"
+import * as Statement from "@effect/sql/Statement"
 import * as Data from "effect/Data"
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
 
 export type Sql = Statement.Constructor
 export type Reply<A> = Effect.Effect<A, BackendError.BackendError>
@@ -14,15 +16,42 @@ export class Damaged extends Data.TaggedError("Damaged")<{ readonly message: str
 export type Query<A> = Effect.Effect<A, SqlError | Damaged>
 
 /** The tables are in the schema `taskbridge`, and whole numbers come back as numbers. */
-export interface Database {
-  /** For messages: a path, or an address with no password. */
-  readonly name: string
+export interface Lane {
   /** Sees only what is safely stored. */
   readonly read: <A>(query: (sql: Sql) => Query<A>) => Reply<A>
-  /** One transaction, which is not interrupted once it has begun. */
+  /**
+   * One transaction, which is not interrupted once it has begun. A statement that is no `SELECT` or `WITH` and has no
+   * `RETURNING` may return before it has run, which saves a round trip. If it fails, so does the transaction. A
+   * `SELECT` asks for that by beginning with the comment `no rows`.
+   */
   readonly transact: <A>(queries: (sql: Sql) => Query<A>) => Reply<A>
+}
+
+export interface Database extends Lane {
+  /** For messages: a path, or an address with no password. */
+  readonly name: string
+  /** For blobs above `largeBytes` that cross a network, so that they hold up nothing else. */
+  readonly bulk?: Lane | undefined
   /** Succeeds while transactions can. */
   readonly ping: Reply<void>
+}
+
+export const largeBytes: number = 512 * 1024
+
+export type Execute = (
+  text: string,
+  parameters: ReadonlyArray<unknown>
+) => Effect.Effect<ReadonlyArray<object>, SqlError>
+
+export const makeSql = (compiler: Statement.Compiler, execute: Execute): Sql => {
+  const connection: Connection = {
+    execute,
+    executeRaw: execute,
+    executeUnprepared: execute,
+    executeValues: (text, parameters) => Effect.map(execute(text, parameters), (rows) => rows.map(Object.values)),
+    executeStream: (text, parameters) => Stream.fromIterableEffect(execute(text, parameters))
+  }
+  return Statement.make(Effect.succeed(connection), compiler, [], undefined)
 }
 
 export type Columns<Row> = { readonly [Name in keyof Row]: "TEXT" | "BIGINT" }
@@ -57,5 +86,5 @@ export const insertInto = <Row>(
     ${rowsOf(sql, columns, rows)}`
 
 /** Locks the rows of a `SELECT`. A transaction of SQLite has all of them to itself. */
-export const forUpdate = (sql: Sql): Statement.Fragment =>
-  sql.literal(sql.onDialectOrElse({ pg: () => "FOR UPDATE", orElse: () => "" }))
+export const forUpdate = (sql: Sql, others: "" | "SKIP LOCKED" = ""): Statement.Fragment =>
+  sql.literal(sql.onDialectOrElse({ pg: () => `FOR UPDATE ${others}`, orElse: () => "" }))

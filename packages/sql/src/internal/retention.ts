@@ -13,7 +13,8 @@ const interval = 60_000
 const sweepOnce = (sql: Sql, now: number): Query<boolean> =>
   Effect.gen(function*() {
     const limit = sql.literal(`LIMIT ${rowsPerBatch}`)
-    const lock = forUpdate(sql)
+    // Nodes that sweep together take different rows, and wait for nobody.
+    const lock = forUpdate(sql, "SKIP LOCKED")
     /** Tells whether that was all of them. */
     const remove = (table: string, key: string, which: Fragment): Query<boolean> => {
       const [from, columns] = [sql.literal(`taskbridge.${table}`), sql.literal(key)]
@@ -25,7 +26,7 @@ const sweepOnce = (sql: Sql, now: number): Query<boolean> =>
     }
 
     const due = yield* sql<{ id: string }>`
-      SELECT id FROM taskbridge.tasks WHERE sweep_at <= ${now} ORDER BY sweep_at ${limit}`
+      SELECT id FROM taskbridge.tasks WHERE sweep_at <= ${now} ORDER BY sweep_at ${limit} ${lock}`
     if (due.length === 0) return !(yield* remove("owners", "owner_key", sql`tasks = 0`))
     const ids = listOf(sql, due.map(({ id }) => id))
     if (!(yield* remove("events", "task_id, last_event", sql`task_id IN ${ids}`))) return true

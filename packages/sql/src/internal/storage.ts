@@ -3,17 +3,24 @@ import type { EventLog, TaskRegistry } from "@effect-taskbridge/server"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { EventEmitter } from "node:events"
 import { makeBatches } from "./batches.js"
 import { applyChanges, type Change, taskIdOf } from "./changes.js"
 import { type Chunk, chunkBounds, fromChunks } from "./chunks.js"
 import { applyCreations, sizeOfBlobs } from "./creations.js"
-import { Damaged, type Database, type Sql } from "./database.js"
+import { Damaged, type Database, type Lane, largeBytes, type Query, type Sql } from "./database.js"
 import { parseRecord } from "./schema.js"
+import { makeWatchers, type Watchers } from "./watchers.js"
 
 export interface Storage {
   readonly log: EventLog.EventLog["Type"]
   readonly registry: TaskRegistry.TaskRegistry["Type"]
+}
+
+/** What nodes that share a database add to each write, as the last statements of its transaction. */
+export interface Sharing {
+  readonly watchers: Watchers
+  readonly created: (sql: Sql, records: ReadonlyArray<TaskRegistry.TaskRecord>) => Query<unknown>
+  readonly changed: (sql: Sql, changes: ReadonlyArray<Change>) => Query<unknown>
 }
 
 const sizeOfChange = ({ drafts, entries = [] }: Change): number =>
@@ -21,36 +28,56 @@ const sizeOfChange = ({ drafts, entries = [] }: Change): number =>
 
 const capped = (count: number): number => Math.min(Math.ceil(count), 2 ** 50)
 
-export const makeStorage = ({ ping, read, transact }: Database): Effect.Effect<Storage, never, Scope.Scope> =>
+const anySize = 2 ** 31 - 1
+
+export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effect<Storage, never, Scope.Scope> =>
   Effect.gen(function*() {
+    const { bulk, ping, read, transact } = database
     const clock = yield* Clock.clockWith(Effect.succeed)
     const now = (): number => Math.floor(clock.unsafeCurrentTimeMillis())
     const recordKept = (sql: Sql) => sql`(record_until IS NULL OR record_until > ${now()})`
     const eventsKept = (sql: Sql) => sql`(events_until IS NULL OR events_until > ${now()})`
 
-    const watchers = new EventEmitter().setMaxListeners(0)
-    const watch = (what: "events" | "record") => (taskId: string, wake: () => void) =>
-      Effect.acquireRelease(
-        Effect.sync(() => void watchers.on(`${what} ${taskId}`, wake)),
-        () => Effect.sync(() => watchers.off(`${what} ${taskId}`, wake))
-      )
+    const watchers = sharing?.watchers ?? makeWatchers()
     const announce = (change: Change): void => {
-      if (change.drafts.length > 0) watchers.emit(`events ${taskIdOf(change)}`)
-      if ("record" in change) watchers.emit(`record ${taskIdOf(change)}`)
+      if (change.drafts.length > 0) watchers.wake("events", taskIdOf(change))
+      if ("record" in change) watchers.wake("record", taskIdOf(change))
     }
 
+    const creationsOn = (lane: Lane) =>
+      makeBatches({
+        sizeOf: sizeOfBlobs,
+        apply: (creations) =>
+          lane.transact((sql) =>
+            Effect.tap(applyCreations(sql, creations, now(), lane === bulk), (answers) =>
+              sharing?.created(sql, creations.map(({ record }) => record).filter((own, at) => answers[at] === own))))
+      })
     // Creations and changes keep apart because they lock rows in different orders.
-    const create = yield* makeBatches({
-      sizeOf: sizeOfBlobs,
-      apply: (creations) => transact((sql) => applyCreations(sql, creations, now()))
-    })
+    const createSmall = yield* creationsOn(database)
+    const createLarge = bulk === undefined ? createSmall : yield* creationsOn(bulk)
+    const create: Storage["registry"]["create"] = (creation) =>
+      sizeOfBlobs(creation) > largeBytes ? createLarge(creation) : createSmall(creation)
     const change = yield* makeBatches({
       sizeOf: sizeOfChange,
-      apply: (changes) =>
-        Effect.tap(transact((sql) => applyChanges(sql, changes, now())), (answers) => {
-          changes.filter((_, at) => answers[at] !== undefined).forEach(announce)
-        })
+      apply: (changes: ReadonlyArray<Change>) => {
+        const accepted = (answers: ReadonlyArray<unknown>) => changes.filter((_, at) => answers[at] !== undefined)
+        return transact((sql) =>
+          Effect.tap(applyChanges(sql, changes, now()), (answers) => sharing?.changed(sql, accepted(answers)))
+        ).pipe(Effect.tap((answers) => accepted(answers).forEach(announce)))
+      }
     })
+
+    const readBlob = (lane: Lane, taskId: string, index: number, most: number) =>
+      lane.read((sql) =>
+        sql<{ content: ArrayBuffer | null }>`
+          SELECT CASE WHEN length(content) <= ${most} THEN content END AS content
+          FROM taskbridge.blobs WHERE task_id = ${taskId} AND ordinal = ${index}`)
+    const blob: Storage["registry"]["blob"] = (taskId, index) =>
+      readBlob(database, taskId, index, bulk === undefined ? anySize : largeBytes).pipe(
+        Effect.flatMap((rows) =>
+          bulk && rows[0]?.content === null ? readBlob(bulk, taskId, index, anySize) : Effect.succeed(rows)),
+        Effect.map(([row]) => row?.content ? new Uint8Array(row.content) : undefined)
+      )
 
     const readEvents: Storage["log"]["read"] = (taskId, after, bounds) =>
       read((sql) =>
@@ -103,7 +130,7 @@ export const makeStorage = ({ ping, read, transact }: Database): Effect.Effect<S
     }
 
     return {
-      log: { append: change, read: readEvents, watch: watch("events") },
+      log: { append: change, read: readEvents, watch: watchers.watch("events") },
       registry: {
         create,
         get: (taskId) =>
@@ -112,15 +139,9 @@ export const makeStorage = ({ ping, read, transact }: Database): Effect.Effect<S
               sql<{ record: string }>`SELECT record FROM taskbridge.tasks WHERE id = ${taskId} AND ${recordKept(sql)}`,
               ([row]) => row === undefined ? Effect.succeed(undefined) : parseRecord(row.record)
             )),
-        blob: (taskId, index) =>
-          Effect.map(
-            read((sql) =>
-              sql<{ content: ArrayBuffer }>`
-                SELECT content FROM taskbridge.blobs WHERE task_id = ${taskId} AND ordinal = ${index}`),
-            ([row]) => row && new Uint8Array(row.content)
-          ),
+        blob,
         commit: change,
-        watch: watch("record"),
+        watch: watchers.watch("record"),
         ping,
         journal
       }

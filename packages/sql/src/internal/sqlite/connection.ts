@@ -3,15 +3,10 @@
  * statement anew, and each transaction takes a new connection, which has none of our pragmas and stays open until
  * garbage collection (libsql-client-ts#350). A failed COMMIT, which is how a full disk shows, is a defect there.
  */
-import type { Connection } from "@effect/sql/SqlConnection"
 import { SqlError } from "@effect/sql/SqlError"
-import * as Statement from "@effect/sql/Statement"
 import * as Effect from "effect/Effect"
-import * as Stream from "effect/Stream"
 import type Libsql from "libsql"
-import type { Sql } from "../database.js"
-
-export type Execute = (text: string, parameters: ReadonlyArray<unknown>) => Effect.Effect<Array<object>, SqlError>
+import type { Execute } from "../database.js"
 
 export const toSqlError = (cause: unknown): SqlError => new SqlError({ cause, message: (cause as Error).message })
 
@@ -36,15 +31,4 @@ export const makeExecute = (db: Libsql.Database): Execute => {
       // `get` is quicker, but after a failure it runs again with the parameters of that failure.
       return prepared.get(text)!.all(parameters) as Array<object>
     })
-}
-
-export const makeSql = (execute: Execute): Sql => {
-  const connection: Connection = {
-    execute,
-    executeRaw: execute,
-    executeUnprepared: execute,
-    executeValues: (text, parameters) => Effect.map(execute(text, parameters), (rows) => rows.map(Object.values)),
-    executeStream: (text, parameters) => Stream.fromIterableEffect(execute(text, parameters))
-  }
-  return Statement.make(Effect.succeed(connection), Statement.makeCompilerSqlite(), [], undefined)
 }

@@ -1,14 +1,15 @@
 /** One SQLite file as a `Database`: its transactions, its waits for the disk, and what its failures mean. */
 import { BackendError } from "@effect-taskbridge/server"
 import type { SqlError } from "@effect/sql/SqlError"
+import * as Statement from "@effect/sql/Statement"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import Libsql from "libsql"
 import { statSync } from "node:fs"
 import { open } from "node:fs/promises"
 import { join } from "node:path"
-import { Damaged, type Database, type Query, type Reply } from "../database.js"
-import { attempt, codeOf, type Execute, makeExecute, makeSql, toSqlError } from "./connection.js"
+import { Damaged, type Database, type Execute, makeSql, type Query, type Reply } from "../database.js"
+import { attempt, codeOf, makeExecute, toSqlError } from "./connection.js"
 import { holdFolder, makePrivateFile } from "./folder.js"
 
 export interface Settings {
@@ -55,6 +56,8 @@ const attach = (path: string): Effect.Effect<Libsql.Database, SqlError | Damaged
         SELECT count(*) FROM taskbridge.sqlite_schema`))
     return db
   })
+
+const compiler = Statement.makeCompilerSqlite()
 
 const closedError = toSqlError(new Error("it is closed"))
 
@@ -110,7 +113,7 @@ export const openDatabase = (settings: Settings): Effect.Effect<Database, Backen
           : writing
           ? Effect.zipRight(written.await, executeBetween(text, parameters))
           : execute(text, parameters))
-    const [reader, writer] = [makeSql(executeBetween), makeSql(execute)]
+    const [reader, writer] = [makeSql(compiler, executeBetween), makeSql(compiler, execute)]
     const command = (text: string): Query<unknown> => Effect.suspend(() => execute(text, []))
     const setWriting = (value: boolean): Effect.Effect<void> =>
       Effect.suspend(() => {

@@ -1,0 +1,144 @@
+/**
+ * Tells other nodes of writes, over one channel. A notification only names a task, so a lost one loses nothing: each
+ * node also compares the tasks that it watches with their rows, seldom while it hears its own echo and else often.
+ */
+import * as Arr from "effect/Array"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { randomUUID } from "node:crypto"
+import { setTimeout as delay } from "node:timers/promises"
+import { type Change, taskIdOf } from "../changes.js"
+import { listOf, type Query, type Sql } from "../database.js"
+import type { Watchers } from "../watchers.js"
+import type { Address } from "./address.js"
+import type { Connection } from "./connection.js"
+import type { Postgres } from "./database.js"
+
+export interface Notifications {
+  /** Tells of these changes if the transaction commits. */
+  readonly publish: (sql: Sql, changes: ReadonlyArray<Change>) => Query<unknown>
+  /** Calls back whenever a job may be waiting, until the scope closes. */
+  readonly onWork: (wake: () => void) => Effect.Effect<void, never, Scope.Scope>
+  /** Says that this node has added a job, of which it might not hear. */
+  readonly expectWork: () => void
+}
+
+/** The channel has the schema's name. A payload is this word, or a node's id and then a word for each change. */
+export const workNotice = "work"
+
+/** A payload must stay below 8,000 bytes, and a task's id is a UUID. */
+const wordsPerPayload = 200
+const tasksPerLook = 2000
+const deafInterval = 250
+
+export const makeNotifications = (
+  database: Postgres,
+  watchers: Watchers,
+  { interval, listenAddress }: { readonly interval: number, readonly listenAddress: Address | undefined }
+): Effect.Effect<Notifications, never, Scope.Scope> =>
+  Effect.gen(function*() {
+    const nodeId = randomUUID()
+    const workers = new Set<() => void>()
+    const wakeWorkers = (): void => workers.forEach((wake) => wake())
+    let echoes = 0
+    let hears = false
+
+    const receive = ({ payload = "" }: { readonly payload?: string | undefined }): void => {
+      if (payload === workNotice) return wakeWorkers()
+      // This node has woken its own watchers already.
+      if (payload.startsWith(nodeId)) return void echoes++
+      for (const word of payload.split(" ").slice(1)) {
+        if (word[0] !== "r") watchers.wake("events", word.slice(1))
+        if (word[0] !== "e") watchers.wake("record", word.slice(1))
+      }
+    }
+
+    let seen = new Map<string, { readonly revision: number, readonly last_event: number }>()
+    const compare = Effect.gen(function*() {
+      const found: typeof seen = new Map()
+      for (const some of Arr.chunksOf(watchers.taskIds(), tasksPerLook)) {
+        const rows = yield* database.lightly((sql) =>
+          sql<{ id: string, revision: number, last_event: number }>`
+            SELECT id, revision, last_event FROM taskbridge.tasks WHERE id IN ${listOf(sql, some)}`)
+        for (const row of rows) found.set(row.id, row)
+        for (const taskId of some) {
+          const [before, now] = [seen.get(taskId), found.get(taskId)]
+          const changed = now === undefined || before?.revision !== now.revision
+          if (changed || before?.last_event !== now.last_event) watchers.wake("events", taskId)
+          if (changed) watchers.wake("record", taskId)
+        }
+      }
+      seen = found
+    })
+
+    const slot = database.slot({ address: listenAddress })
+    let listener: Connection | undefined
+    /** Gives false behind a pooler, where `LISTEN` would stay with a session that others get. */
+    const listen = async (): Promise<boolean> => {
+      const connection = await slot.connection()
+      if (connection.pooled && listenAddress === undefined) return false
+      if (connection === listener) return true
+      connection.client.on("notification", receive)
+      await connection.send(`LISTEN "${database.schema}"`).catch((error: unknown) => {
+        slot.failed(connection, error)
+        throw error
+      })
+      listener = connection
+      return true
+    }
+
+    const pause = (millis: number) => Effect.promise((signal) => delay(millis, null, { ref: false, signal }))
+    const tryListen = Effect.tryPromise({ try: listen, catch: (error) => error }).pipe(Effect.catchAll(database.report))
+    /** Waits one interval, and tells whether this node's own notification came in it. */
+    const echo = Effect.gen(function*() {
+      const before = echoes
+      yield* database.lightly((sql) => sql`SELECT pg_notify(${database.schema}, ${nodeId})`)
+      yield* pause(interval)
+      return echoes > before
+    })
+    const keepListening = Effect.gen(function*() {
+      yield* tryListen
+      hears = yield* echo
+      if (hears) return
+      listener?.destroy(new Error("its notifications do not arrive"))
+      yield* database.report(new Error("notifications do not reach this node, so it polls"))
+    }).pipe(Effect.catchAll(() => Effect.zipRight(Effect.sync(() => hears = false), pause(deafInterval))))
+
+    const isHearing = (): boolean => hears && listener?.isOpen() === true
+    let compared = { at: 0, listener }
+    const keepComparing = Effect.gen(function*() {
+      yield* pause(deafInterval)
+      const now = { at: performance.now(), listener }
+      const steady = isHearing() && compared.listener === listener
+      if (steady && now.at - compared.at < interval) return
+      if (!steady) wakeWorkers()
+      yield* compare
+      compared = now
+    }).pipe(Effect.ignore)
+
+    const fork = (round: Effect.Effect<void>) => Effect.forkScoped(Effect.interruptible(Effect.forever(round)))
+    const listens = yield* Effect.orElseSucceed(tryListen, () => true)
+    hears = listener !== undefined
+    if (listens) yield* fork(keepListening)
+    else {
+      yield* Effect.logWarning(`${database.name} is behind a pooler, so this node polls. A listenUrl is quicker.`)
+      yield* Effect.ignore(Effect.tryPromise(async () => (await slot.connection()).retire()))
+    }
+    yield* fork(keepComparing)
+
+    return {
+      expectWork: () => isHearing() ? undefined : wakeWorkers(),
+      onWork: (wake) =>
+        Effect.acquireRelease(Effect.sync(() => void workers.add(wake)), () => Effect.sync(() => workers.delete(wake))),
+      publish: (sql, changes) => {
+        const words = new Set<string>()
+        for (const change of changes) {
+          const [events, record] = [change.drafts.length > 0, "record" in change]
+          if (events || record) words.add(`${events && record ? "b" : events ? "e" : "r"}${taskIdOf(change)}`)
+        }
+        if (words.size === 0) return Effect.void
+        const payloads = Arr.chunksOf(words, wordsPerPayload).map((some) => `${nodeId} ${some.join(" ")}`)
+        return sql`/* no rows */ SELECT pg_notify(${database.schema}, item) FROM ${listOf(sql, payloads)} AS payloads`
+      }
+    }
+  })
