@@ -9,7 +9,7 @@ import type { Target } from "./Transport.js"
 
 export type { Upload } from "@effect-taskbridge/core"
 
-/** The three commands. The task's id is in the target. */
+/** The commands. The task's id is in the target. To call an optional one that is missing is an `InputError`. */
 export interface CommandApi {
   readonly start: (
     target: Target,
@@ -21,6 +21,10 @@ export interface CommandApi {
     request: Wire.ActionRequest
   ) => Effect.Effect<Wire.ActionResponse, TaskBridgeError>
   readonly cancel: (target: Target, request: Wire.CancelRequest) => Effect.Effect<Wire.CancelResponse, TaskBridgeError>
+  readonly list?: (target: Target, query: Wire.ListQuery) => Effect.Effect<Wire.TaskPage, TaskBridgeError>
+  readonly status?: (target: Target) => Effect.Effect<Wire.TaskSummary, TaskBridgeError>
+  readonly steps?: (target: Target, query: Wire.PageQuery) => Effect.Effect<Wire.StepPage, TaskBridgeError>
+  readonly retry?: (target: Target) => Effect.Effect<Wire.RetryResponse, TaskBridgeError>
 }
 
 /** The tag, to put something else in place of HTTP. */
@@ -35,5 +39,9 @@ const refuse = (): Effect.Effect<never, InputError> =>
 export const layerDisabled: Layer.Layer<CommandApi> = Layer.succeed(CommandApi, {
   start: refuse,
   submitAction: refuse,
-  cancel: refuse
+  cancel: refuse,
+  list: refuse,
+  status: refuse,
+  steps: refuse,
+  retry: refuse
 })

@@ -8,6 +8,7 @@ import type * as Transport from "./Transport.js"
 /** What to wrap. Each function runs once for every observation or command. */
 export interface Interceptor {
   readonly transport?: (connect: Transport.Connect, name: Transport.Name) => Transport.Connect
+  /** An optional command that the result lacks passes by unchanged. */
   readonly commands?: (api: CommandApi) => CommandApi
 }
 

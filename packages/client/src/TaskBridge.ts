@@ -65,6 +65,18 @@ export interface TaskBridge {
     options?: { readonly reason?: string | undefined }
   ) => Effect.Effect<Wire.CancelResponse, TaskBridgeError>
 
+  /** A page of the caller's tasks, newest first. */
+  readonly list: (query?: Wire.ListQuery) => Effect.Effect<Wire.TaskPage, TaskBridgeError>
+
+  /** Where a task stands, without its events. */
+  readonly status: (taskId: string) => Effect.Effect<Wire.TaskSummary, TaskBridgeError>
+
+  /** A page of a durable task's steps, sleeps and questions, the last to begin first. */
+  readonly steps: (taskId: string, query?: Wire.PageQuery) => Effect.Effect<Wire.StepPage, TaskBridgeError>
+
+  /** Starts a failed task anew, under a new id. A repeat gives the same new task. */
+  readonly retry: (taskId: string) => Effect.Effect<Wire.RetryResponse, TaskBridgeError>
+
   /** Follows a task to its end and gives its result. */
   readonly result: <A = unknown, E1 = never, R1 = never, E2 = never, R2 = never>(
     taskId: string,
@@ -109,6 +121,10 @@ const make = (options: Options): Effect.Effect<TaskBridge, InputError, Platform 
     commit: (event) => onStore(run(() => client.core.checkpoints.commit(event), client.storeHandlers)),
     submitAction: (taskId, action) => Commands.submitAction(client, taskId, action),
     cancel: (taskId, options) => Commands.cancel(client, taskId, options),
+    list: (query) => Commands.list(client, query),
+    status: (taskId) => Commands.status(client, taskId),
+    steps: (taskId, query) => Commands.steps(client, taskId, query),
+    retry: (taskId) => Commands.retry(client, taskId),
     result: (taskId, options) => result(client, taskId, options),
     run: (request, options) =>
       Effect.flatMap(Commands.start(client, request as StartRequest), ({ taskId }) => result(client, taskId, options)),

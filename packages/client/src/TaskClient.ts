@@ -19,7 +19,7 @@ import type { CheckpointError, InputError, TaskBridgeError } from "./TaskBridgeE
 
 type Names<C extends Contract.Contract> = keyof C["questions"] & string
 
-/** A start's `metadata`, `attachments` and `clientRequestId`. */
+/** A start's `metadata`, `tags`, `attachments` and `clientRequestId`. */
 export type StartOptions = Omit<TaskBridge.StartRequest, "taskType" | "input">
 
 /** A function for each of a contract's questions. It gives the answer, or nothing to leave it to someone else. */
@@ -114,9 +114,9 @@ export const make = <C extends Contract.Contract>(
   Effect.map(TaskBridge.TaskBridge, (bridge) => {
     const decoding = Core.decodingOf(contract)
 
-    const start = (input: unknown, { attachments, clientRequestId, metadata }: StartOptions = {}) =>
+    const start = (input: unknown, { attachments, clientRequestId, metadata, tags }: StartOptions = {}) =>
       Effect.flatMap(check(() => Core.encodeStart(contract, input)), (request) =>
-        bridge.start({ ...request, attachments, clientRequestId, metadata }))
+        bridge.start({ ...request, attachments, clientRequestId, metadata, tags }))
 
     const result = (
       taskId: string,

@@ -22,7 +22,7 @@
  * The cursor says how far the client has read. The checkpoint says how far the consumer has finished, and is never
  * ahead of it. Start reading at `observation/observation.ts`.
  *
- * Beside that way: `wire/` has the protocol's types, `commands/` start, act and cancel, `calls/` addresses and tokens,
+ * Beside that way: `wire/` has the protocol's types, `commands/` the single requests, `calls/` addresses and tokens,
  * `tasks/` what events mean, `contracts/` their types, `projections/` stored folds, and `batching/` the holding back of
  * updates. All of them fail with a `Failure` from `errors/`, which a shell turns into its own error classes.
  *
@@ -43,7 +43,8 @@ export { ClientState } from "./clientState.js"
 export { actionBody, cancelBody, startBody } from "./commands/bodies.js"
 export type { ActionBody, CancelBody, StartBody } from "./commands/bodies.js"
 export type { ActionResponse, CancelResponse, StartResponse } from "./commands/bodies.js"
-export { type CommandSteps, executeCommand } from "./commands/execute.js"
+export { type CommandSteps, executeCommand, missingCommand } from "./commands/execute.js"
+export { getList, getStatus, getSteps, listQuery, pageQuery, postRetry } from "./commands/lists.js"
 export { findLoss } from "./commands/loss.js"
 export { postAction, postCancel, postStart, type Upload } from "./commands/post.js"
 export { dataEventType, describeMisfit, makeContract } from "./contracts/contract.js"
@@ -55,7 +56,7 @@ export { attempt as attemptCodec, declaredFailureOf, decodeQuestion } from "./co
 export { decodeResult, decodingOf } from "./contracts/events.js"
 export type { AskedQuestion, CustomEventOf, EventOf, FailureOf, QuestionOf } from "./contracts/events.js"
 export { type AnswerTo, encodeAnswer, encodeStart } from "./contracts/requests.js"
-export { errorMessage, isRetryable, problemOf, reasonOfStatus, remedyOf } from "./errors/explain.js"
+export { errorMessage, isRetryable, notSupported, problemOf, reasonOfStatus, remedyOf } from "./errors/explain.js"
 export type { ErrorFields, Reasons, Remedy } from "./errors/explain.js"
 export { authFailure, checkpointFailure, decodeFailure, inputFailure, transportFailure } from "./errors/failure.js"
 export { Failure, type FailureFields } from "./errors/failure.js"
@@ -98,4 +99,5 @@ export type { JsonObject } from "./wire/json.js"
 export { muxVersion, readServerFrame, type ServerFrame, tokenCodes } from "./wire/muxFrames.js"
 export * from "./wire/paths.js"
 export * from "./wire/payloads.js"
+export * from "./wire/summaries.js"
 export * from "./wire/taskId.js"

@@ -8,7 +8,7 @@ import type { Target } from "./Transport.js"
 
 export type { Upload } from "@effect-taskbridge/core"
 
-/** The three commands. The task's id is in the target. */
+/** The commands. The task's id is in the target. To call an optional one that is missing is an `InputError`. */
 export interface CommandApi {
   readonly start: (
     target: Target,
@@ -20,6 +20,10 @@ export interface CommandApi {
     request: Core.ActionBody
   ) => Effect.Effect<Core.ActionResponse, TaskBridgeError>
   readonly cancel: (target: Target, request: Core.CancelBody) => Effect.Effect<Core.CancelResponse, TaskBridgeError>
+  readonly list?: (target: Target, query: Core.ListQuery) => Effect.Effect<Core.TaskPage, TaskBridgeError>
+  readonly status?: (target: Target) => Effect.Effect<Core.TaskSummary, TaskBridgeError>
+  readonly steps?: (target: Target, query: Core.PageQuery) => Effect.Effect<Core.StepPage, TaskBridgeError>
+  readonly retry?: (target: Target) => Effect.Effect<Core.RetryResponse, TaskBridgeError>
 }
 
 /** The key, to put something else in place of HTTP. */
@@ -34,5 +38,9 @@ const refuse = (): Effect.Effect<never, InputError> =>
 export const layerDisabled: Layer.Layer<CommandApi> = Layer.succeed(CommandApi, {
   start: refuse,
   submitAction: refuse,
-  cancel: refuse
+  cancel: refuse,
+  list: refuse,
+  status: refuse,
+  steps: refuse,
+  retry: refuse
 })

@@ -10,6 +10,7 @@
  * })
  */
 import type { ActionResponse, CancelResponse, StartResponse, TaskEvent } from "@effect-taskbridge/core"
+import type { ListQuery, PageQuery, RetryResponse, StepPage, TaskPage, TaskSummary } from "@effect-taskbridge/core"
 import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
@@ -20,6 +21,8 @@ import type { ResultError } from "./internal/result.js"
 import type { ConnectionStates } from "./internal/subscriptions.js"
 import type { CheckpointError, InputError, TaskBridgeError } from "./TaskBridgeError.js"
 
+export type { ListQuery, PageQuery, RetryResponse, StepPage, StepSummary } from "@effect-taskbridge/core"
+export type { SummaryStatus, TaskPage, TaskSummary } from "@effect-taskbridge/core"
 export type { Observation } from "./internal/observe.js"
 export type { Action, Answer, ConfigOptions, ObserveOptions, Options } from "./internal/options.js"
 export type { ResultOptions, StartRequest } from "./internal/options.js"
@@ -50,6 +53,18 @@ export interface TaskBridge {
     taskId: string,
     options?: { readonly reason?: string | undefined }
   ) => Effect.Effect<CancelResponse, TaskBridgeError>
+
+  /** A page of the caller's tasks, newest first. */
+  readonly list: (query?: ListQuery) => Effect.Effect<TaskPage, TaskBridgeError>
+
+  /** Where a task stands, without its events. */
+  readonly status: (taskId: string) => Effect.Effect<TaskSummary, TaskBridgeError>
+
+  /** A page of a durable task's steps, sleeps and questions, the last to begin first. */
+  readonly steps: (taskId: string, query?: PageQuery) => Effect.Effect<StepPage, TaskBridgeError>
+
+  /** Starts a failed task anew, under a new id. A repeat gives the same new task. */
+  readonly retry: (taskId: string) => Effect.Effect<RetryResponse, TaskBridgeError>
 
   /** Follows a task to its end and gives its result. */
   readonly result: <A = unknown, E1 = never, R1 = never, E2 = never, R2 = never>(

@@ -4,7 +4,7 @@ import type { Commands } from "./api/calls.js"
 import type { CallOptions, Client, ResultOptions, StartRequest } from "./api/client.js"
 import type { ExternalStoreOptions } from "./api/externalStore.js"
 import { decode } from "./decode.js"
-import { cancel, commit, forget, start, submitAction } from "./engine/commands.js"
+import { cancel, commit, forget, list, retry, start, status, steps, submitAction } from "./engine/commands.js"
 import type { Engine } from "./engine/engine.js"
 import { result } from "./engine/result.js"
 import type { Scope } from "./engine/scope.js"
@@ -46,6 +46,10 @@ export const makeClient = (engine: Engine): Client => {
       }),
     submitAction: (taskId, action, options) => call((scope) => submitAction(scope, taskId, action), options),
     cancel: (taskId, options) => call((scope) => cancel(scope, taskId, options?.reason), options),
+    list: (query, options) => call((scope) => list(scope, query), options),
+    status: (taskId, options) => call((scope) => status(scope, taskId), options),
+    steps: (taskId, query, options) => call((scope) => steps(scope, taskId, query), options),
+    retry: (taskId, options) => call((scope) => retry(scope, taskId), options),
     result: (taskId, options) => call((scope) => resultValue(scope, taskId, options), options),
     run: (request, options) =>
       call(async (scope) => resultValue(scope, (await startWithFiles(scope, request)).taskId, options), options),

@@ -15,9 +15,9 @@ export const makeTaskClient = <C extends Core.Contract>(plain: Internals, call: 
   const decoding = Core.decodingOf(contract)
   const check = <A>(procedure: Core.Procedure<never, A>): Promise<A> => call((scope) => scope.run(procedure))
 
-  const start = async (input: unknown, { attachments, clientRequestId, metadata, signal }: StartOptions = {}) => {
+  const start = async (input: unknown, { attachments, clientRequestId, metadata, signal, tags }: StartOptions = {}) => {
     const request = await check(Core.encodeStart(contract, input))
-    return client.start({ ...request, attachments, clientRequestId, metadata }, { signal })
+    return client.start({ ...request, attachments, clientRequestId, metadata, tags }, { signal })
   }
 
   const result = async (taskId: string, { onQuestion, ...options }: Options = {}) => {

@@ -1,7 +1,10 @@
 /** The requests, answers and frames of protocol version 1, as Schemas and types of the same names. */
+import { areTags, tagsRule } from "@effect-taskbridge/core"
 import * as Schema from "effect/Schema"
 
 export { type ControlFrame, isControlFrame, isEnvelope, unsafeToEvent } from "@effect-taskbridge/core"
+export type { ListQuery, PageQuery, RetryResponse, StepPage, StepSummary } from "@effect-taskbridge/core"
+export type { SummaryStatus, TaskPage, TaskSummary } from "@effect-taskbridge/core"
 
 const JsonObject = Schema.Record({ key: Schema.String, value: Schema.Unknown })
 
@@ -24,7 +27,9 @@ export const StartRequest = Schema.Struct({
   clientRequestId: Schema.NonEmptyString,
   taskType: Schema.NonEmptyString,
   input: Schema.optional(JsonObject),
-  metadata: Schema.optional(JsonObject)
+  metadata: Schema.optional(JsonObject),
+  /** This project's addition: what to find the task by in a list. */
+  tags: Schema.optional(Schema.Array(Schema.String).pipe(Schema.filter((tags) => areTags(tags) || `Give ${tagsRule}`)))
 })
 export type StartRequest = typeof StartRequest.Type
 

@@ -23,6 +23,8 @@ export interface Principal {
   readonly owner: string
   /** When the credentials lapse. Open streams are closed at the next heartbeat after it. */
   readonly expiresAt?: Date | undefined
+  /** `true` lets the caller list and reach every owner's tasks, whatever the `OwnershipPolicy` says. */
+  readonly operator?: boolean | undefined
 }
 
 /** The caller is refused with 401. */

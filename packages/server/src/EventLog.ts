@@ -25,6 +25,10 @@ export interface Append {
   readonly drafts: ReadonlyArray<Draft>
   /** For a backend with a journal: set in order, in one write with the drafts, of which there may then be none. */
   readonly entries?: ReadonlyArray<Entry> | undefined
+  /** For a backend with an index: the time in milliseconds since 1970, which it gives back as `activeAt`. */
+  readonly at?: number | undefined
+  /** For a backend with an index: a short line of JSON, which replaces the task's earlier one. */
+  readonly progress?: string | undefined
 }
 
 /** What follows a position. */

@@ -22,6 +22,8 @@ export interface Limits {
   readonly uploadBytes?: number
   /** The bytes of input and attachments of an owner's unfinished tasks, across all nodes. */
   readonly storedBytesPerOwner?: number
+  /** The most input and attachments that a failed task keeps for a retry, until `retention` ends. 0 keeps none. */
+  readonly retryBytes?: number
   /** The size of one step's result or failure, as JSON. A larger one fails the task. */
   readonly stepBytes?: number
   /** How many steps, sleeps and questions a durable task may have. One more fails the task. */
@@ -42,6 +44,7 @@ export const defaults: Required<Limits> = {
   connectionsPerOwner: 10_000,
   uploadBytes: 256 * 1024 * 1024,
   storedBytesPerOwner: 1024 * 1024 * 1024,
+  retryBytes: 2 * 1024 * 1024,
   stepBytes: 1024 * 1024,
   journalEntries: 100_000,
   journalBytes: 64 * 1024 * 1024

@@ -9,11 +9,16 @@ import * as Order from "effect/Order"
 import type * as Scope from "effect/Scope"
 import * as SortedSet from "effect/SortedSet"
 import { type Append, EventLog } from "./EventLog.js"
-import { type TaskRecord, TaskRegistry } from "./TaskRegistry.js"
+import { makeLists } from "./internal/memory/lists.js"
+import { isQueued, type Listed, type Place, type TaskRecord, TaskRegistry } from "./TaskRegistry.js"
 
 interface Stored {
   record: TaskRecord
   readonly requestKey: string
+  /** Until its events expire. */
+  place: Place | undefined
+  activeAt?: number | undefined
+  progress?: string | undefined
   blobs: ReadonlyArray<Uint8Array>
   events: Array<string>
   last: number
@@ -22,6 +27,8 @@ interface Stored {
   serial: number
   expiry?: { readonly events: number, readonly record: number }
 }
+
+const sizeOf = (blobs: ReadonlyArray<Uint8Array>): number => blobs.reduce((sum, blob) => sum + blob.length, 0)
 
 const makeWatchers = () => {
   const byTask = new Map<string, Set<() => void>>()
@@ -44,6 +51,8 @@ const make = Effect.gen(function*() {
   const byRequest = new Map<string, string>()
   const usage = new Map<string, { readonly tasks: number, readonly bytes: number }>()
   let sleepers = SortedSet.empty<readonly [until: number, taskId: string]>(Order.tuple(Order.number, Order.string))
+  const lists = makeLists()
+  const queued = new Set<Stored>()
   const eventWatchers = makeWatchers()
   const recordWatchers = makeWatchers()
 
@@ -52,16 +61,26 @@ const make = Effect.gen(function*() {
     const task = tasks.get(taskId)
     if (task?.expiry === undefined) return task
     const now = clock.unsafeCurrentTimeMillis()
-    if (now >= task.expiry.events) Object.assign(task, { events: [], journal: undefined })
+    if (now >= Math.min(task.expiry.events, task.expiry.record) && task.place !== undefined) {
+      lists.move(task.place, task.record, undefined)
+      Object.assign(task, { events: [], journal: undefined, blobs: [], place: undefined, progress: undefined })
+    }
     if (now < task.expiry.record) return task
     tasks.delete(taskId)
     byRequest.delete(task.requestKey)
     return undefined
   }
 
+  const listed = (taskId: string): Listed | undefined => {
+    const task = find(taskId)
+    if (task?.place === undefined) return undefined
+    const { activeAt, blobs, last, place: { position }, progress, record } = task
+    return { record, position, last, hasBlobs: blobs.length > 0, activeAt, progress }
+  }
+
   const usageWith = (owner: string, sign: 1 | -1, blobs: ReadonlyArray<Uint8Array>) => {
     const { bytes, tasks } = usage.get(owner) ?? { tasks: 0, bytes: 0 }
-    return { tasks: tasks + sign, bytes: blobs.reduce((sum, blob) => sum + sign * blob.length, bytes) }
+    return { tasks: tasks + sign, bytes: bytes + sign * sizeOf(blobs) }
   }
 
   const store = (task: Stored, { drafts, entries = [] }: Pick<Append, "drafts" | "entries">): number => {
@@ -82,6 +101,8 @@ const make = Effect.gen(function*() {
         if (task?.record.writer !== append.writer) return undefined
         if (append.serial <= task.serial) return task.last
         task.serial = append.serial
+        task.activeAt = append.at ?? task.activeAt
+        task.progress = append.progress ?? task.progress
         return store(task, append)
       }),
     read: (taskId, after, bounds) =>
@@ -97,14 +118,19 @@ const make = Effect.gen(function*() {
   })
 
   const registry = TaskRegistry.of({
-    create: ({ blobs, byteQuota = Infinity, clientRequestId, quota, record }) =>
+    create: ({ blobs, byteQuota = Infinity, clientRequestId, entries, quota, record }) =>
       Effect.sync(() => {
         const requestKey = JSON.stringify([record.owner, clientRequestId])
         const earlier = find(byRequest.get(requestKey) ?? "")
         if (earlier !== undefined) return earlier.record
         const used = usageWith(record.owner, 1, blobs)
         if (used.tasks > quota || used.bytes > byteQuota) return undefined
-        tasks.set(record.taskId, { record, requestKey, blobs, events: [], last: 0, serial: 0 })
+        const place = { position: record.position ?? clock.unsafeCurrentTimeMillis() * 1000, taskId: record.taskId }
+        const task: Stored = { record, requestKey, place, blobs, events: [], last: 0, serial: 0 }
+        tasks.set(record.taskId, task)
+        store(task, { drafts: [], entries })
+        lists.move(place, undefined, record)
+        if (isQueued(record)) queued.add(task)
         byRequest.set(requestKey, record.taskId)
         usage.set(record.owner, used)
         return record
@@ -120,6 +146,8 @@ const make = Effect.gen(function*() {
         if (before !== null) sleepers = SortedSet.remove(sleepers, Data.tuple(before, record.taskId))
         if (after !== null) sleepers = SortedSet.add(sleepers, Data.tuple(after, record.taskId))
         if (record.writer !== task.record.writer) task.serial = 0
+        if (task.place !== undefined) lists.move(task.place, task.record, record)
+        queued[isQueued(record) ? "add" : "delete"](task)
         task.record = record
         if (keep !== undefined) {
           const now = clock.unsafeCurrentTimeMillis()
@@ -127,7 +155,7 @@ const make = Effect.gen(function*() {
           const used = usageWith(record.owner, -1, task.blobs)
           if (used.tasks === 0) usage.delete(record.owner)
           else usage.set(record.owner, used)
-          task.blobs = []
+          if (sizeOf(task.blobs) > (keep.blobBytes ?? -1)) task.blobs = []
         }
         const last = store(task, commit)
         recordWatchers.wake(record.taskId)
@@ -140,6 +168,27 @@ const make = Effect.gen(function*() {
       find: (taskId, key) => Effect.sync(() => find(taskId)?.journal?.get(key)),
       nextToWake: (limit) =>
         Effect.sync(() => Array.from(Iterable.take(sleepers, limit), ([until, taskId]) => [taskId, until] as const))
+    },
+    index: {
+      find: (taskId) => Effect.sync(() => listed(taskId)),
+      select: (selection) =>
+        Effect.sync(() => {
+          const now = clock.unsafeCurrentTimeMillis()
+          const expired: Array<string> = []
+          const places = lists.select(selection, (taskId) => {
+            const { expiry, record } = tasks.get(taskId)!
+            if (expiry === undefined || now < Math.min(expiry.events, expiry.record)) return record
+            expired.push(taskId)
+            return undefined
+          })
+          expired.forEach(find)
+          return places.flatMap(({ taskId }) => listed(taskId) ?? [])
+        }),
+      queue: Effect.sync(() => {
+        let since: number | undefined
+        for (const { record: { changed } } of queued) if (changed) since = Math.min(since ?? Infinity, changed.at)
+        return { depth: queued.size, since }
+      })
     }
   })
 

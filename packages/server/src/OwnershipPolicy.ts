@@ -8,6 +8,7 @@ import type { BackendError } from "./BackendError.js"
 /** A caller's wish to do something with a task. */
 export interface Access {
   readonly principal: Principal
+  /** A list, a summary and the steps count as `observe`, and a retry as `act`. */
   readonly operation: "observe" | "act" | "cancel"
   readonly task: { readonly taskId: string, readonly taskType: string, readonly owner: string }
 }

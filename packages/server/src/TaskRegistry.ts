@@ -1,11 +1,11 @@
 /** Each task's state, changed by compare-and-set. Only the author of a backend needs this module. */
-import type { Wire } from "@effect-taskbridge/protocol"
+import type { TaskEvent, Wire } from "@effect-taskbridge/protocol"
 import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { BackendError } from "./BackendError.js"
 import type { Draft, Entry } from "./EventLog.js"
-import type { Action } from "./Task.js"
+import type { Action, JsonObject } from "./Task.js"
 
 /** A question that a task has asked. */
 export interface Suspension {
@@ -20,6 +20,10 @@ export interface Suspension {
   readonly reasonCode?: string | undefined
   /** What a durable handler calls the question. */
   readonly name?: string | undefined
+  /** While it is open: the rest of what its event says. If `partial`, that is too long to be here in full. */
+  readonly details?:
+    | Pick<TaskEvent.Suspension, "kind" | "schemaVersion" | "uiHints" | "interaction"> & { readonly partial?: true }
+    | undefined
 }
 
 /** All that is known of a task, apart from its request and events. It is plain JSON. */
@@ -54,7 +58,24 @@ export interface TaskRecord {
   readonly retries?: { readonly count: number, readonly since: number } | undefined
   /** Whether earlier suspensions have moved from the record to the journal. */
   readonly archived?: boolean | undefined
+  /** Its place in lists: when it was created, in microseconds since 1970. Version 0.1 wrote none of what follows. */
+  readonly position?: number | undefined
+  readonly tags?: ReadonlyArray<string> | undefined
+  /** That of the start, if it is short. */
+  readonly metadata?: JsonObject | undefined
+  readonly startedAt?: number | undefined
+  readonly endedAt?: number | undefined
+  /** When a revision was made. A server of version 0.1 carries it over unchanged. */
+  readonly changed?: { readonly revision: number, readonly at: number } | undefined
+  /** Why the task has failed. `step` is the journal's key of the step that the failure came from. */
+  readonly failure?: (TaskEvent.Failure & { readonly step?: string | undefined }) | undefined
+  /** The failed task that this one starts anew, and the first of that line. */
+  readonly retryOf?: { readonly taskId: string, readonly firstTaskId: string } | undefined
 }
+
+/** The status by which a task is listed. */
+export const statusOf = ({ status, suspensions }: TaskRecord): Wire.SummaryStatus =>
+  status === "RUNNING" && suspensions.at(-1)?.state === "open" ? "SUSPENDED" : status
 
 /**
  * Whether a task waits for a worker. The write that makes it so is followed by `Executor.submit`, unless the node dies
@@ -67,12 +88,14 @@ export const isQueued = ({ parked, status, writer }: TaskRecord): boolean =>
 export interface Creation {
   readonly record: TaskRecord
   readonly clientRequestId: string
-  /** The request as JSON, then each attachment. They are dropped when the task ends. */
+  /** The request as JSON, then each attachment. They are dropped when the task ends, but see `Commit.keep`. */
   readonly blobs: ReadonlyArray<Uint8Array>
   /** How many unfinished tasks the owner may have. */
   readonly quota: number
   /** How many bytes the blobs of those tasks may have together, this one's included. */
   readonly byteQuota?: number | undefined
+  /** For a backend with a journal and an index: what the task's journal begins with. */
+  readonly entries?: ReadonlyArray<Entry> | undefined
 }
 
 /** A new state and the events that tell of it. Both are stored, or neither. */
@@ -83,8 +106,13 @@ export interface Commit {
   readonly entries?: ReadonlyArray<Entry> | undefined
   /** See `Append.floor`. */
   readonly floor: number
-  /** Present when the task ends: for how many milliseconds its events, and its record and request id, are kept. */
-  readonly keep: { readonly events: number, readonly record: number } | undefined
+  /**
+   * Present when the task ends: for how many milliseconds its events, and its record and request id, are kept.
+   * A backend with an index keeps the blobs as long as the events if they have at most `blobBytes`, outside the quotas.
+   */
+  readonly keep:
+    | { readonly events: number, readonly record: number, readonly blobBytes?: number | undefined }
+    | undefined
 }
 
 /**
@@ -101,6 +129,48 @@ export interface Journal {
   ) => Effect.Effect<ReadonlyArray<readonly [taskId: string, until: number]>, BackendError>
 }
 
+/** A place in the order of tasks: by `position`, and then by the code units of the id. */
+export interface Place {
+  readonly position: number
+  readonly taskId: string
+}
+
+/** A task as the index gives it. */
+export interface Listed {
+  readonly record: TaskRecord
+  /** That of the record. For a record without one, the backend's best knowledge, which never changes. */
+  readonly position: number
+  /** The number of the newest event. */
+  readonly last: number
+  readonly hasBlobs: boolean
+  /** The last `at` and `progress` of the task's appends. */
+  readonly activeAt?: number | undefined
+  readonly progress?: string | undefined
+}
+
+/** Which tasks to give. A missing field matches all. */
+export interface Selection {
+  readonly owner?: string | undefined
+  /** At least one, each once. See {@link statusOf}. */
+  readonly statuses: ReadonlyArray<Wire.SummaryStatus>
+  readonly taskType?: string | undefined
+  readonly tag?: string | undefined
+  readonly before?: Place | undefined
+  readonly limit: number
+}
+
+/** What lists, summaries and retries need of a backend. A task is in it for as long as its events are kept. */
+export interface Index {
+  readonly find: (taskId: string) => Effect.Effect<Listed | undefined, BackendError>
+  /**
+   * The last `limit` tasks before a place, the last first, and fewer only if there are no more. Its cost may grow with
+   * the tasks that have the tag, and with no others.
+   */
+  readonly select: (selection: Selection) => Effect.Effect<ReadonlyArray<Listed>, BackendError>
+  /** How many tasks are queued, and the earliest `changed.at` among them. */
+  readonly queue: Effect.Effect<{ readonly depth: number, readonly since: number | undefined }, BackendError>
+}
+
 /** Stores tasks. It holds no rule of the protocol: the server decides, and the registry makes each step atomic. */
 export class TaskRegistry extends Context.Tag("@effect-taskbridge/server/TaskRegistry")<TaskRegistry, {
   /** Gives the task that has the request id, be it the new one or an earlier one, or `undefined` over a quota. */
@@ -115,4 +185,6 @@ export class TaskRegistry extends Context.Tag("@effect-taskbridge/server/TaskReg
   readonly ping: Effect.Effect<void, BackendError>
   /** Without it, a server refuses to start with a task type that is durable or has `retry`. */
   readonly journal?: Journal | undefined
+  /** Without it, a server answers lists, summaries and retries with the code `NOT_SUPPORTED`. */
+  readonly index?: Index | undefined
 }>() {}

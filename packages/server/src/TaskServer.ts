@@ -36,12 +36,13 @@ export const make = <T extends Task.Task<unknown> = never>(
   Effect.gen(function*() {
     const settings = resolveSettings(options)
     const { authenticate } = yield* Authenticator
-    const { commands, drain, log, ready, tasks } = yield* makeNode(settings)
+    const { commands, drain, lists, log, ready, tasks } = yield* makeNode(settings)
     const follow = yield* makeFollow(log, tasks)
     const connections = yield* makeConnections(settings)
 
     // Observers go last, so that they see how their tasks ended.
     const shutdown = yield* Effect.cached(Effect.uninterruptible(Effect.zipRight(drain, connections.drain)))
     yield* Effect.addFinalizer(() => shutdown)
-    return { router: makeRouter({ authenticate, commands, connections, follow, ready, settings }), ready, shutdown }
+    const router = makeRouter({ authenticate, commands, connections, follow, lists, ready, settings })
+    return { router, ready, shutdown }
   })

@@ -1,4 +1,4 @@
-// Start, act and cancel. Core checks the bodies and decides the retries.
+// The commands. Core checks the bodies and decides the retries.
 import * as Core from "@effect-taskbridge/core"
 import * as Effect from "effect/Effect"
 import * as Encoding from "effect/Encoding"
@@ -7,7 +7,7 @@ import type { TaskBridgeError } from "../TaskBridgeError.js"
 import type { Target } from "../Transport.js"
 import { beginCall, type Call, coreCall, ownerOf } from "./call.js"
 import type { Client } from "./client.js"
-import { checked } from "./errors.js"
+import { checked, toError } from "./errors.js"
 import { coreTarget, networkHandlers, networkOf, publicTarget } from "./network.js"
 import type { Action, StartRequest } from "./options.js"
 import { type Handlers, run } from "./procedures.js"
@@ -24,12 +24,16 @@ const overHttp = (call: Call): CommandApi => {
   return {
     start: (target, body, uploads) => post(() => Core.postStart(network, coreTarget(target), body, uploads)),
     submitAction: (target, body) => post(() => Core.postAction(network, coreTarget(target), body)),
-    cancel: (target, body) => post(() => Core.postCancel(network, coreTarget(target), body))
+    cancel: (target, body) => post(() => Core.postCancel(network, coreTarget(target), body)),
+    list: (target, query) => post(() => Core.getList(network, coreTarget(target), query)),
+    status: (target) => post(() => Core.getStatus(network, coreTarget(target))),
+    steps: (target, query) => post(() => Core.getSteps(network, coreTarget(target), query)),
+    retry: (target) => post(() => Core.postRetry(network, coreTarget(target)))
   }
 }
 
 interface Command<Body, A> {
-  readonly name: string
+  readonly name: keyof CommandApi
   readonly task?: { readonly taskId: string }
   readonly body: () => Body
   readonly uploads?: Effect.Effect<ReadonlyArray<Upload>, TaskBridgeError>
@@ -38,7 +42,7 @@ interface Command<Body, A> {
     target: Target,
     body: Body,
     uploads: ReadonlyArray<Upload>
-  ) => Effect.Effect<A, TaskBridgeError>
+  ) => Effect.Effect<A, TaskBridgeError> | undefined
   readonly afterwards?: (call: Call, answer: A) => Effect.Effect<void, TaskBridgeError>
 }
 
@@ -50,10 +54,15 @@ const execute = <Body, A>(client: Client, command: Command<Body, A>): Effect.Eff
       const forCore = yield* checked(() => coreCall(call))
       const body = yield* checked(command.body)
       const { commands = overHttp(call), interceptors } = call.services
-      const api = interceptors.reduce((inner, interceptor) => interceptor.commands?.(inner) ?? inner, commands)
+      const api = interceptors.reduce((inner, interceptor) => {
+        const outer = interceptor.commands?.(inner)
+        return outer?.[command.name] === undefined ? inner : outer
+      }, commands)
       const handlers: Handlers<Core.CommandSteps<A>> = {
         openUploads: () => command.uploads ?? Effect.succeed([]),
-        sendCommand: (target, uploads) => command.send(api, publicTarget(call, target, span), body, uploads)
+        sendCommand: (target, uploads) =>
+          command.send(api, publicTarget(call, target, span), body, uploads) ??
+            Effect.fail(toError(Core.missingCommand(command.name)))
       }
       const answer = yield* run(
         () => Core.executeCommand<A>(client.core, forCore),
@@ -105,3 +114,26 @@ export const cancel = (
     body: () => Core.cancelBody(options?.reason),
     send: (api, target, body) => api.cancel(target, body)
   })
+
+type Answer<A> = Effect.Effect<A, TaskBridgeError>
+
+export const list = (client: Client, query?: Core.ListQuery): Answer<Core.TaskPage> =>
+  execute(client, {
+    name: "list",
+    body: () => Core.listQuery(query),
+    send: (api, target, body) => api.list?.(target, body)
+  })
+
+export const status = (client: Client, taskId: string): Answer<Core.TaskSummary> =>
+  execute(client, { name: "status", task: { taskId }, body: () => {}, send: (api, target) => api.status?.(target) })
+
+export const steps = (client: Client, taskId: string, query?: Core.PageQuery): Answer<Core.StepPage> =>
+  execute(client, {
+    name: "steps",
+    task: { taskId },
+    body: () => Core.pageQuery(query),
+    send: (api, target, body) => api.steps?.(target, body)
+  })
+
+export const retry = (client: Client, taskId: string): Answer<Core.RetryResponse> =>
+  execute(client, { name: "retry", task: { taskId }, body: () => {}, send: (api, target) => api.retry?.(target) })

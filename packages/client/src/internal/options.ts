@@ -30,6 +30,8 @@ export interface StartRequest<Input extends object = Core.JsonObject> {
   readonly taskType: string
   readonly input?: Input | undefined
   readonly metadata?: Core.JsonObject | undefined
+  /** What to find the task by in `list`, such as a chat's id: at most 8, of up to 200 characters. */
+  readonly tags?: ReadonlyArray<string> | undefined
   readonly attachments?: ReadonlyArray<Attachment> | undefined
   /** Starts with the same id give the same task. Set it to be safe across restarts too. Default: a random one. */
   readonly clientRequestId?: string | undefined

@@ -1,6 +1,6 @@
 // Where a call's requests go, and with which headers.
 import { type Failure, inputFailure, transportFailure } from "../errors/failure.js"
-import type { Paths } from "../wire/paths.js"
+import { pathOf, type Paths } from "../wire/paths.js"
 
 /** On whose behalf a call is made. With nobody named, the id is the empty string. */
 export interface Caller {
@@ -16,7 +16,7 @@ export interface Routes extends Paths {
 
 /** Where one request goes, and with which credentials. */
 export interface Target {
-  /** Empty for a `start`. */
+  /** Empty for a `start` and a `list`. */
   readonly taskId: string
   readonly caller: Caller
   /** The full URL of an operation, with the client's `query`. */
@@ -63,7 +63,7 @@ export const makeAddress = (
   const search = String(new URLSearchParams(query))
   // Joining text, rather than resolving a relative URL, keeps every path on the base URL's origin.
   const url = (operation: keyof Routes) => {
-    const path = operation === "multipart" ? routes.multipart ?? routes.start : routes[operation]
+    const path = operation === "multipart" ? routes.multipart ?? routes.start : pathOf(routes, operation)
     return withQuery(`${baseUrl}/${path.replace(/^\/+/, "").replaceAll(":taskId", taskId)}`, search)
   }
   return { taskId, caller, url, headers, secrets }

@@ -1,7 +1,7 @@
 // The bodies of the three commands and of their answers.
-import { decodeFailure, type Failure, inputFailure } from "../errors/failure.js"
-import { isObject, type JsonObject, notInJson, throughJson } from "../wire/json.js"
-import { isTaskId, taskIdRule } from "../wire/taskId.js"
+import { isObject, type JsonObject } from "../wire/json.js"
+import { areTags, tagsRule } from "../wire/summaries.js"
+import { answer, body, name, oneOf, optional, taskId, text } from "./fields.js"
 
 /** The JSON body that starts a task. */
 export interface StartBody {
@@ -9,6 +9,7 @@ export interface StartBody {
   readonly taskType: string
   readonly input?: JsonObject | undefined
   readonly metadata?: JsonObject | undefined
+  readonly tags?: ReadonlyArray<string> | undefined
 }
 
 /** The body that answers a suspension. */
@@ -48,55 +49,19 @@ export interface CancelResponse {
   readonly status: "CANCELLATION_REQUESTED" | "ALREADY_TERMINAL"
 }
 
-/** What a field must be, in words and as a test. */
-type Rule = readonly [expected: string, accepts: (value: unknown) => boolean]
-type Rules<A> = { readonly [Name in keyof A]-?: Rule }
-
-const text: Rule = ["a string", (value) => typeof value === "string"]
-const name: Rule = ["a string that is not empty", (value) => typeof value === "string" && value !== ""]
-const object: Rule = ["an object", (value) => value === undefined || isObject(value)]
-const taskId: Rule = [`a task id (${taskIdRule})`, isTaskId]
-const oneOf = (...words: Array<unknown>): Rule => [`one of ${words.join(", ")}`, (value) => words.includes(value)]
-
-/** The fields that the rules name, and no others. */
-const pick = <A>(rules: Rules<A>, given: JsonObject, refuse: (field: string, why: string) => Failure): A => {
-  const fields: Record<string, unknown> = {}
-  for (const [field, [expected, accepts]] of Object.entries<Rule>(rules)) {
-    const value = given[field]
-    if (!accepts(value)) {
-      throw refuse(field, value === undefined ? "it is missing" : `it must be ${expected}`)
-    }
-    if (value !== undefined) fields[field] = value
-  }
-  return fields as A
-}
-
-const wrongField = (field: string, why: string): Failure =>
-  inputFailure("Request", `The request's ${field} is wrong: ${why}.`)
-
-/** The body as it will be sent, copied so that a retry sends the same even if the caller changes its objects. */
-const body = <A>(rules: Rules<A>, given: object): A => {
-  let copied
-  try {
-    copied = throughJson(given)
-  } catch (cause) {
-    throw inputFailure("Request", "The request must be JSON: it refers to itself.", { cause })
-  }
-  if (copied.lost !== undefined) throw wrongField(copied.lost, notInJson)
-  return pick(rules, copied.json as JsonObject, wrongField)
-}
+const object = /* @__PURE__ */ optional(["an object", isObject])
 
 type WithoutId<A, Id extends keyof A> = Omit<A, Id> & { readonly [Name in Id]?: string | undefined }
 
 /** Checks a start. `freshId` makes an idempotency id that no other process makes. */
 export const startBody = (
-  { clientRequestId, input, metadata, taskType }: WithoutId<StartBody, "clientRequestId">,
+  { clientRequestId, input, metadata, tags, taskType }: WithoutId<StartBody, "clientRequestId">,
   freshId: () => string
 ): StartBody =>
   body<StartBody>(
-    { clientRequestId: name, taskType: name, input: object, metadata: object },
+    { clientRequestId: name, taskType: name, input: object, metadata: object, tags: optional([tagsRule, areTags]) },
     // The published backend demands `input`, although the specification does not.
-    { clientRequestId: clientRequestId ?? freshId(), taskType, input: input ?? {}, metadata }
+    { clientRequestId: clientRequestId ?? freshId(), taskType, input: input ?? {}, metadata, tags }
   )
 
 /** Checks an action. */
@@ -112,10 +77,6 @@ export const actionBody = (
 /** Checks a cancel. */
 export const cancelBody = (reason: string | undefined): CancelBody =>
   body<CancelBody>({ reason: ["a string", (value) => typeof (value ?? "") === "string"] }, { reason })
-
-const answer = <A>(operation: string, rules: Rules<A>, given: JsonObject): A =>
-  pick(rules, given, (field, why) =>
-    decodeFailure("Response", `The answer to ${operation} cannot be read: its ${field} is wrong: ${why}`))
 
 export const readStartResponse = (given: JsonObject): StartResponse =>
   answer<StartResponse>("start", {

@@ -3,7 +3,7 @@ import type { Target } from "../calls/address.js"
 import type { Call } from "../calls/call.js"
 import { type AuthStep, Credentials } from "../calls/credentials.js"
 import type { ClientState } from "../clientState.js"
-import { caught, isUnauthorized, transportFailure } from "../errors/failure.js"
+import { caught, type Failure, inputFailure, isUnauthorized, transportFailure } from "../errors/failure.js"
 import { asking, type Procedure, race, sleep, type StepOf } from "../procedures/procedure.js"
 import { Backoff, type BackoffStep } from "../recovery/backoff.js"
 import type { Upload } from "./post.js"
@@ -15,6 +15,10 @@ export interface CommandSteps<A> {
   /** One try, with the same body, and so the same idempotency id, every time. */
   sendCommand(target: Target, uploads: ReadonlyArray<Upload>): A
 }
+
+/** For an optional command that a user's replacement for HTTP lacks. */
+export const missingCommand = (name: string): Failure =>
+  inputFailure("Option", `The CommandApi in use has no ${name}. Add it, or provide no CommandApi.`)
 
 const slowestUploadBytesPerMilli = 20
 

@@ -14,6 +14,7 @@ const remedies = {
   CheckTaskId: "Check the task id, its owner and baseUrl.",
   ResolveConflict: "Use a new idempotency id for new content, and an action that the suspension allows.",
   StartOver: "The events after this cursor are no longer kept: observe with fromBeginning, or start the task again.",
+  UpgradeServer: "Use a server and a backend that have it, or check baseUrl.",
   TryLater: "Try again later.",
   CheckTokenSource: "Check the source of the token.",
   ProvideToken: "Provide a valid token.",
@@ -88,11 +89,14 @@ export interface ErrorFields {
   readonly code?: string | undefined
 }
 
+/** The code of a `ServerError` for an operation that the server or its backend lacks. */
+export const notSupported = "NOT_SUPPORTED"
+
 /** Whether trying again may help. A token's source is often behind the same bad network, so its failure counts. */
-export const isRetryable = ({ _tag, reason, status }: ErrorFields): boolean =>
+export const isRetryable = ({ _tag, code, reason, status }: ErrorFields): boolean =>
   _tag === "TransportError"
     ? reason !== "Refused" || status === undefined
-    : _tag !== "CheckpointError" && (reason === "RateLimited" || reason === "Unavailable")
+    : _tag !== "CheckpointError" && code !== notSupported && (reason === "RateLimited" || reason === "Unavailable")
 
 /** What went wrong, as a sentence, with no advice. An `InputError` says what would be right in the same breath. */
 export const problemOf = ({ _tag, code, description = "", status }: ErrorFields): string => {
@@ -103,9 +107,10 @@ export const problemOf = ({ _tag, code, description = "", status }: ErrorFields)
   return `${words.replace(/\.$/, "")}.`
 }
 
-/** What to do about it. An `InputError` has none of its own. */
-export const remedyOf = ({ _tag, reason, status }: ErrorFields): Remedy | undefined => {
-  if (_tag === "InputError") return undefined
+/** What to do about it. There is none where the description says it. */
+export const remedyOf = ({ _tag, code: said, reason, status }: ErrorFields): Remedy | undefined => {
+  if (_tag === "InputError" || said === "CANNOT_RETRY" || said === "TASK_EXPIRED") return undefined
+  if (said === notSupported) return { code: "UpgradeServer", text: remedies.UpgradeServer }
   const codes: Partial<Record<string, Remedy["code"]>> = remedyCodes[_tag]
   const code = reason === "NotTheApi" && status === 0 ? "FollowRedirect" : codes[reason]
   return code && { code, text: remedies[code] }

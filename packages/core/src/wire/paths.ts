@@ -10,7 +10,18 @@ export interface Paths {
   readonly cancel: string
   /** The multiplexed socket, which is this project's addition to the protocol. */
   readonly mux: string
+  /** This and the next three are additions too. By default it is the path of `start`, and they lie under it. */
+  readonly list?: string | undefined
+  readonly status?: string | undefined
+  readonly steps?: string | undefined
+  readonly retry?: string | undefined
 }
+
+const underStart = { list: "", status: "/:taskId", steps: "/:taskId/steps", retry: "/:taskId/retry" }
+
+/** The path of an operation, be it named or not. */
+export const pathOf = (paths: Paths, operation: keyof Paths): string =>
+  paths[operation] ?? paths.start.replace(/\/?(?=\?|$)/, (slash) => underStart[operation as "list"] || slash)
 
 /** The protocol's paths with another prefix in place of `api/v1`. */
 export const pathsWithPrefix = (prefix: string): Paths => {

@@ -5,7 +5,7 @@ import * as Layer from "effect/Layer"
 import * as Scope from "effect/Scope"
 import { TaskBridge } from "../TaskBridge.js"
 import type { CheckpointError, InputError } from "../TaskBridgeError.js"
-import { call } from "./call.js"
+import { call, tracedCall } from "./call.js"
 import type { Client } from "./client.js"
 import { cancel, start, submitAction } from "./commands.js"
 import { fromEngine } from "./errors.js"
@@ -32,6 +32,10 @@ const bridgeOf = (client: Client): TaskBridge => ({
   commit: (event) => call(client, (scope) => Engine.commit(scope, event)) as OnStore,
   submitAction: (taskId, action) => submitAction(client, taskId, action),
   cancel: (taskId, options) => cancel(client, taskId, options),
+  list: (query) => tracedCall(client, "list", undefined, (scope) => Engine.list(scope, query)),
+  status: (taskId) => tracedCall(client, "status", taskId, (scope) => Engine.status(scope, taskId)),
+  steps: (taskId, query) => tracedCall(client, "steps", taskId, (scope) => Engine.steps(scope, taskId, query)),
+  retry: (taskId) => tracedCall(client, "retry", taskId, (scope) => Engine.retry(scope, taskId)),
   result: (taskId, options) => result(client, taskId, options),
   run: (request, options) => Effect.flatMap(start(client, request), ({ taskId }) => result(client, taskId, options)),
   forget: (taskId) => call(client, (scope) => Engine.forget(scope, taskId), { taskId }) as OnStore,

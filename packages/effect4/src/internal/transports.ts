@@ -9,21 +9,31 @@ import type { CommandApi } from "../CommandApi.js"
 import type { TaskBridgeError } from "../TaskBridgeError.js"
 import type { Target, Transport } from "../Transport.js"
 import type { Call } from "./client.js"
-import { fromEngine, toThrown } from "./errors.js"
+import { fromEngine, toError, toThrown } from "./errors.js"
 
 export const redact = (header: string | undefined): Redacted.Redacted | undefined =>
   header === undefined ? undefined : Redacted.make(header)
 
 export const commandsOf = ({ own }: Call, api: CommandApi): Engine.Services["sendCommand"] =>
-async ({ body, name }, given, uploads, signal) => {
+async (command, given, uploads, signal) => {
   const target: Target = { ...given, authorization: redact(given.authorization) }
-  const send = (): Effect.Effect<unknown, TaskBridgeError> =>
-    name === "start"
-      ? api.start(target, body, uploads)
-      : name === "cancel"
-      ? api.cancel(target, body)
-      : api.submitAction(target, body)
-  return own.run(send, () => signal)
+  const send = (): Effect.Effect<unknown, TaskBridgeError> | undefined => {
+    switch (command.name) {
+      case "start":
+        return api.start(target, command.body, uploads)
+      case "submitAction":
+        return api.submitAction(target, command.body)
+      case "cancel":
+        return api.cancel(target, command.body)
+      case "list":
+        return api.list?.(target, command.body)
+      case "steps":
+        return api.steps?.(target, command.body)
+      default:
+        return api[command.name]?.(target)
+    }
+  }
+  return own.run(() => send() ?? Effect.fail(toError(Core.missingCommand(command.name))), () => signal)
 }
 
 export const transportOf = (call: Call, transport: Transport): Engine.Transport => ({

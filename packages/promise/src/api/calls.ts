@@ -1,4 +1,5 @@
-import type { ActionResponse, CancelResponse, StartResponse } from "@effect-taskbridge/core"
+import type { ActionResponse, CancelResponse, RetryResponse, StartResponse } from "@effect-taskbridge/core"
+import type { ListQuery, PageQuery, StepPage, TaskPage, TaskSummary } from "@effect-taskbridge/core"
 import type { Suspension, TaskEvent } from "./events.js"
 import type { ExternalStore, ExternalStoreOptions, Fold } from "./externalStore.js"
 import type { ConnectionState, Decoder, LinkOptions } from "./options.js"
@@ -17,6 +18,8 @@ export interface StartRequest<Input extends object = JsonObject> {
   readonly taskType: string
   readonly input?: Input | undefined
   readonly metadata?: JsonObject | undefined
+  /** What to find the task by in `list`, such as a chat's id: at most 8, of up to 200 characters. */
+  readonly tags?: ReadonlyArray<string> | undefined
   /** `File`s, or `Blob`s. */
   readonly attachments?: ReadonlyArray<Blob> | undefined
   /** Starts with the same id give the same task. Default: a random one. */
@@ -91,6 +94,14 @@ export interface Commands {
     taskId: string,
     options?: CallOptions & { readonly reason?: string | undefined }
   ) => Promise<CancelResponse>
+  /** A page of the caller's tasks, newest first. */
+  readonly list: (query?: ListQuery, options?: CallOptions) => Promise<TaskPage>
+  /** Where a task stands, without its events. */
+  readonly status: (taskId: string, options?: CallOptions) => Promise<TaskSummary>
+  /** A page of a durable task's steps, sleeps and questions, the last to begin first. */
+  readonly steps: (taskId: string, query?: PageQuery, options?: CallOptions) => Promise<StepPage>
+  /** Starts a failed task anew, under a new id. A repeat gives the same new task. */
+  readonly retry: (taskId: string, options?: CallOptions) => Promise<RetryResponse>
   /** Follows a task to its end and gives its result. */
   readonly result: <A = unknown>(taskId: string, options?: ResultOptions<A>) => Promise<A>
   /** `start`, then `result`. */

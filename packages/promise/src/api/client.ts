@@ -4,6 +4,8 @@ import type { TaskClient } from "./task.js"
 
 export type { ActionResponse, Answer, CallOptions, CancelResponse, ObserveOptions } from "./calls.js"
 export type { ResultOptions, ResumeOptions, StartRequest, StartResponse } from "./calls.js"
+export type { ListQuery, PageQuery, RetryResponse, StepPage, StepSummary } from "@effect-taskbridge/core"
+export type { SummaryStatus, TaskPage, TaskSummary } from "@effect-taskbridge/core"
 
 /** A client for one server. Its functions need no `this`. */
 export interface Client extends Commands {

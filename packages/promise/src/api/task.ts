@@ -19,7 +19,7 @@ export const defineTask = <const D extends Core.Definition<Core.StandardSchema>>
 
 type Names<C extends Core.Contract> = keyof C["questions"] & string
 
-/** A start's `metadata`, `attachments` and `clientRequestId`. */
+/** A start's `metadata`, `tags`, `attachments` and `clientRequestId`. */
 export interface StartOptions extends Omit<StartRequest, "taskType" | "input">, CallOptions {}
 
 /** The options of a task client's `run` and `result`. `onSuspension` gets the questions that the contract lacks. */

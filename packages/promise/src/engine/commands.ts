@@ -7,17 +7,50 @@ import {
   type CancelResponse,
   type CommandSteps,
   executeCommand,
+  getList,
+  getStatus,
+  getSteps,
+  type ListQuery,
+  listQuery,
+  type Network,
+  type PageQuery,
+  pageQuery,
   postAction,
   postCancel,
+  postRetry,
   postStart,
+  type RetryResponse,
   startBody,
   type StartResponse,
+  type StepPage,
+  type Target,
   type TaskEvent,
+  type TaskPage,
+  type TaskSummary,
   type Upload
 } from "@effect-taskbridge/core"
 import { callOf, placeOf } from "./call.js"
 import type { Command } from "./context.js"
 import type { Handlers, Scope } from "./scope.js"
+
+const overHttp = (network: Network, target: Target, command: Command, uploads: ReadonlyArray<Upload>) => {
+  switch (command.name) {
+    case "start":
+      return postStart(network, target, command.body, uploads)
+    case "submitAction":
+      return postAction(network, target, command.body)
+    case "cancel":
+      return postCancel(network, target, command.body)
+    case "list":
+      return getList(network, target, command.body)
+    case "status":
+      return getStatus(network, target)
+    case "steps":
+      return getSteps(network, target, command.body)
+    case "retry":
+      return postRetry(network, target)
+  }
+}
 
 const execute = <A>(scope: Scope, call: Call, command: Command, uploads: ReadonlyArray<Upload> = []): Promise<A> => {
   const { services: { clock, sendCommand }, state } = scope.context
@@ -26,13 +59,8 @@ const execute = <A>(scope: Scope, call: Call, command: Command, uploads: Readonl
     openUploads: () => uploads,
     // Each try has a scope of its own, which ends with its race against the timeout.
     sendCommand: (oneTry, target) =>
-      sendCommand?.(command, target, uploads, oneTry.signal()) ?? oneTry.drive(
-        command.name === "start"
-          ? postStart(network, target, command.body, uploads)
-          : command.name === "cancel"
-          ? postCancel(network, target, command.body)
-          : postAction(network, target, command.body)
-      )
+      sendCommand?.(command, target, uploads, oneTry.signal()) ??
+        oneTry.drive(overHttp(network, target, command, uploads))
   }
   return scope.child(handlers).run(executeCommand<A>(state, call))
 }
@@ -65,6 +93,22 @@ export const submitAction = async (
 /** Asks the server to stop a task. */
 export const cancel = async (scope: Scope, taskId: string, reason?: string): Promise<CancelResponse> =>
   execute(scope, callOf(scope.context, { taskId }), { name: "cancel", body: cancelBody(reason) })
+
+/** Gets a page of tasks. */
+export const list = async (scope: Scope, query?: ListQuery): Promise<TaskPage> =>
+  execute(scope, callOf(scope.context), { name: "list", body: listQuery(query) })
+
+/** Gets a task's summary. */
+export const status = async (scope: Scope, taskId: string): Promise<TaskSummary> =>
+  execute(scope, callOf(scope.context, { taskId }), { name: "status" })
+
+/** Gets a page of a task's steps. */
+export const steps = async (scope: Scope, taskId: string, query?: PageQuery): Promise<StepPage> =>
+  execute(scope, callOf(scope.context, { taskId }), { name: "steps", body: pageQuery(query) })
+
+/** Starts a failed task anew. */
+export const retry = async (scope: Scope, taskId: string): Promise<RetryResponse> =>
+  execute(scope, callOf(scope.context, { taskId }), { name: "retry" })
 
 /** In manual mode: this event and all before it are finished. */
 export const commit = (scope: Scope, event: TaskEvent): Promise<void> =>

@@ -9,7 +9,9 @@ import type {
   Failure,
   GateSignal,
   Inbox,
+  ListQuery,
   Notice,
+  PageQuery,
   RetryLimits,
   Routes,
   SocketRequest,
@@ -54,6 +56,9 @@ export type Command =
   | { readonly name: "start", readonly body: StartBody }
   | { readonly name: "submitAction", readonly body: ActionBody }
   | { readonly name: "cancel", readonly body: CancelBody }
+  | { readonly name: "list", readonly body: ListQuery }
+  | { readonly name: "steps", readonly body: PageQuery }
+  | { readonly name: "status" | "retry" }
 
 /** The parts that can be replaced, for a client or for one call. They fail with core's `Failure`. */
 export interface Services {

@@ -1,4 +1,4 @@
-export { cancel, commit, forget, start, submitAction } from "./commands.js"
+export { cancel, commit, forget, list, retry, start, status, steps, submitAction } from "./commands.js"
 export type { Awaitable, Command, Gate, Services, Store, Transport } from "./context.js"
 export type { Engine } from "./engine.js"
 export { type Consumer, observe } from "./observe.js"

@@ -50,7 +50,7 @@ export const readStart = (
     }
     const { fields, uploads } = yield* readForm(incoming, limits)
     const body: Record<string, unknown> = Object.fromEntries(fields)
-    for (const name of ["input", "metadata"]) {
+    for (const name of ["input", "metadata", "tags"]) {
       const text = fields.get(name)
       // One level less, since in a JSON body these fields lie one level down.
       body[name] = text ? yield* parse(text, limits.jsonDepth - 1, name) : null

@@ -1,14 +1,16 @@
 /** Start, act and cancel, apart from HTTP. */
 import type { Wire } from "@effect-taskbridge/protocol"
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import { randomUUID } from "node:crypto"
 import type { Principal } from "../Authenticator.js"
 import type { BackendError } from "../BackendError.js"
+import type { Entry } from "../EventLog.js"
 import type { Executor } from "../Executor.js"
 import type { Attachment, JsonObject } from "../Task.js"
 import { isQueued, type Suspension, type TaskRecord, type TaskRegistry } from "../TaskRegistry.js"
 import { decodeAnswer } from "./handler/codecs.js"
-import { fingerprint } from "./json.js"
+import { fingerprint, fitsRecord } from "./json.js"
 import * as metrics from "./metrics.js"
 import { conflict, invalid, notFound, type Refusal, shuttingDown, tooLarge, tooMany, unprocessable } from "./refusal.js"
 import type { Settings } from "./settings.js"
@@ -27,19 +29,26 @@ export interface StoredRequest {
   readonly attachments: ReadonlyArray<Omit<Attachment, "bytes">>
 }
 
-type Answer<A> = Effect.Effect<A, Refusal | BackendError>
+/** What a task takes over from the failed one that it starts anew. */
+export interface Inheritance {
+  readonly retryOf: TaskRecord["retryOf"]
+  readonly entries: ReadonlyArray<Entry>
+}
+
+export type Answer<A> = Effect.Effect<A, Refusal | BackendError>
 
 export interface Commands {
   readonly start: (
     principal: Principal,
     request: Wire.StartRequest,
-    uploads: ReadonlyArray<Upload>
+    uploads: ReadonlyArray<Upload>,
+    inheritance?: Inheritance
   ) => Answer<Wire.StartResponse>
   readonly act: (principal: Principal, taskId: string, request: Wire.ActionRequest) => Answer<Wire.ActionResponse>
   readonly cancel: (principal: Principal, taskId: string, request: Wire.CancelRequest) => Answer<Wire.CancelResponse>
 }
 
-const span = (name: string, attributes: Record<string, string>) =>
+export const span = (name: string, attributes: Record<string, string>): <A>(self: Answer<A>) => Answer<A> =>
   Effect.withSpan(`TaskServer.${name}`, { attributes, captureStackTrace: false })
 
 /** Those that the record may no longer have when the action is applied to it. */
@@ -66,14 +75,23 @@ const checkAnswer = ({ types }: Settings, record: TaskRecord, request: Wire.Acti
     unprocessable(`The payload does not fit the answer "${request.actionType}": ${message.slice(0, 2000)}`))
 }
 
+/** Gives the time in microseconds, raised so that the tasks of one millisecond keep their order. */
+const makePositions = (): (now: number) => number => {
+  let last = -1
+  return (now) => {
+    const position = Math.floor(now) * 1000
+    return last = last >= position && last < position + 999 ? last + 1 : position
+  }
+}
+
 export const makeCommands = ({ executor, registry, settings, stopping, tasks }: {
   readonly executor: Executor["Type"]
   readonly registry: TaskRegistry["Type"]
   readonly settings: Settings
   readonly stopping: () => boolean
   readonly tasks: Tasks
-}): Commands => ({
-  start: ({ owner }, { clientRequestId, input = {}, metadata = {}, taskType }, uploads) =>
+}, nextPosition = makePositions()): Commands => ({
+  start: ({ owner }, { clientRequestId, input = {}, metadata = {}, tags = [], taskType }, uploads, inheritance) =>
     Effect.gen(function*() {
       if (stopping()) return yield* shuttingDown()
       const type = settings.types.get(taskType)
@@ -86,6 +104,7 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
       const stored: StoredRequest = { input, metadata, attachments }
       // A start may be repeated at a node of any version, so its fingerprint has only what all of them know.
       const described = attachments.map(({ contentType, name, size }) => ({ name, contentType, size }))
+      const now = yield* Clock.currentTimeMillis
       const record: TaskRecord = {
         taskId: randomUUID(),
         taskType,
@@ -100,7 +119,12 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
         maxAttempts: type.maxAttempts,
         suspensions: [],
         action: null,
-        version: transitions.mayPark(type) ? 2 : undefined
+        version: transitions.mayPark(type) ? 2 : undefined,
+        position: nextPosition(now),
+        tags: tags.length > 0 ? [...new Set(tags)] : undefined,
+        metadata: fitsRecord(metadata) ? metadata : undefined,
+        changed: { revision: 0, at: now },
+        retryOf: inheritance?.retryOf
       }
       const { storedBytesPerOwner: byteQuota, tasksPerOwner: quota } = settings.limits
       const blobs = [Buffer.from(JSON.stringify(stored)), ...files]
@@ -108,7 +132,8 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
         return yield* tooLarge(`The request is larger than the ${byteQuota} bytes that an owner may have stored.`)
       }
       // A caller who hangs up must not leave a task that is created and not submitted.
-      const task = yield* registry.create({ record, clientRequestId, blobs, quota, byteQuota }).pipe(
+      const entries = inheritance?.entries
+      const task = yield* registry.create({ record, clientRequestId, blobs, quota, byteQuota, entries }).pipe(
         Effect.tap((task) => task?.taskId === record.taskId ? metrics.started(taskType) : Effect.void),
         Effect.tap((task) => task !== undefined && isQueued(task) ? executor.submit(task.taskId, task) : Effect.void),
         Effect.uninterruptible

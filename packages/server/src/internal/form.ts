@@ -14,7 +14,7 @@ export interface Form {
   readonly uploads: ReadonlyArray<Upload>
 }
 
-const textFields = ["clientRequestId", "taskType", "input", "metadata", "exactFileNames"]
+const textFields = ["clientRequestId", "taskType", "input", "metadata", "tags", "exactFileNames"]
 const maxFields = 16
 
 const mediaTypeOf = (header: string | undefined): string =>

@@ -17,6 +17,9 @@ export const isDeeperThan = (text: string, limit: number): boolean => {
   return false
 }
 
+/** Whether a value is short enough to be in a task's record, which each commit rewrites. */
+export const fitsRecord = (value: object): boolean => Buffer.byteLength(JSON.stringify(value)) <= 2048
+
 const sortKeys = (_: string, value: unknown): unknown =>
   typeof value === "object" && value !== null && !Array.isArray(value)
     ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => a < b ? -1 : 1))

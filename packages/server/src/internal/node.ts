@@ -11,6 +11,7 @@ import { OwnershipPolicy } from "../OwnershipPolicy.js"
 import { TaskRegistry } from "../TaskRegistry.js"
 import { makeAlarm } from "./alarm.js"
 import { type Commands, makeCommands } from "./commands.js"
+import { type Lists, makeLists } from "./lists/lists.js"
 import { withSafeLoggers } from "./logging.js"
 import type { Settings } from "./settings.js"
 import { makeTasks, type Tasks } from "./tasks.js"
@@ -21,6 +22,7 @@ export interface Node {
   readonly log: EventLog["Type"]
   readonly tasks: Tasks
   readonly commands: Commands
+  readonly lists: Lists
   /** Whether the node can store, deliver and take tasks, and no shutdown has begun. */
   readonly ready: Effect.Effect<boolean>
   /** Takes no more tasks, and lets go of those that it has. */
@@ -61,10 +63,12 @@ export const makeNode = (settings: Settings): Effect.Effect<Node, never, Scope.S
     const tasks = makeTasks({ executor, onParked: alarm.expect, policy, registry, settings })
     const worker = yield* makeWorker({ executor, kept, log, registry, settings, tasks })
     if (parking !== undefined && registry.journal !== undefined) yield* alarm.run(registry.journal, tasks)
+    const commands = makeCommands({ executor, registry, settings, stopping: worker.stopping, tasks })
     return {
       log,
       tasks,
-      commands: makeCommands({ executor, registry, settings, stopping: worker.stopping, tasks }),
+      commands,
+      lists: makeLists({ commands, log, registry, settings, tasks }),
       ready: Effect.flatMap(worker.ready, (is) => is ? Effect.isSuccess(registry.ping) : Effect.succeed(false)),
       drain: withSafeLoggers(worker.drain)
     }

@@ -1,4 +1,5 @@
 /** The routes, each behind the same origin check, authentication and error format. */
+import { pathOf } from "@effect-taskbridge/core"
 import { Wire } from "@effect-taskbridge/protocol"
 import * as NodeHttpServerRequest from "@effect/platform-node/NodeHttpServerRequest"
 import * as HttpRouter from "@effect/platform/HttpRouter"
@@ -10,6 +11,9 @@ import type * as Scope from "effect/Scope"
 import type { Authenticator, Principal } from "../Authenticator.js"
 import { decode, readJson, readStart } from "./body.js"
 import type { Commands } from "./commands.js"
+import type { Lists } from "./lists/lists.js"
+import { pathUnlessTaken } from "./lists/paths.js"
+import { queryOf } from "./lists/query.js"
 import { withSafeLoggers } from "./logging.js"
 import { mux } from "./mux.js"
 import * as observe from "./observe.js"
@@ -22,6 +26,7 @@ import { guardSocket, makeUpgrade } from "./webSocket.js"
 interface Dependencies extends observe.Dependencies {
   readonly authenticate: Authenticator["Type"]["authenticate"]
   readonly commands: Commands
+  readonly lists: Lists
   readonly ready: Effect.Effect<boolean>
 }
 
@@ -32,7 +37,7 @@ const json = (status: number, body: unknown): Response => HttpServerResponse.uns
 const source = Effect.map(HttpServerRequest, NodeHttpServerRequest.toIncomingMessage)
 
 export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter => {
-  const { authenticate, commands, ready, settings: { limits, origins, paths, probes } } = dependencies
+  const { authenticate, commands, lists, ready, settings: { limits, origins, paths, probes } } = dependencies
   const upgrade = makeUpgrade(limits.frameBytes)
   const room = makeUploadRoom(limits.uploadBytes)
   const poll = observe.makePoll(dependencies)
@@ -80,6 +85,18 @@ export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter =>
       return json(202, yield* commands.cancel(principal, taskId, request))
     }))
 
+  const retry = command((incoming, principal, taskId) =>
+    Effect.map(Effect.zipRight(readJson(incoming, limits), lists.retry(principal, taskId)), (answer) =>
+      json(answer.deduplicated ? 200 : 201, answer)))
+
+  const lookUp = (operation: "list" | "status" | "steps") =>
+    pathUnlessTaken(paths, operation).map((path) => ["GET", path, authenticated((principal, taskId) =>
+      Effect.gen(function*() {
+        const query = queryOf((yield* HttpServerRequest).url)
+        const answer = operation === "list" ? lists.list(principal, query) : lists[operation](principal, taskId, query)
+        return HttpServerResponse.setHeader(json(200, yield* answer), "cache-control", "no-store")
+      }))] as const)
+
   const preflight = open(Effect.map(HttpServerRequest, ({ headers }) =>
     HttpServerResponse.empty({ headers: preflightHeaders(headers) })))
 
@@ -87,6 +104,8 @@ export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter =>
     ["POST", paths.start, start],
     ["POST", paths.act, act],
     ["POST", paths.cancel, cancel],
+    ["POST", pathOf(paths, "retry"), retry],
+    ...(["list", "status", "steps"] as const).flatMap(lookUp),
     ["GET", paths.poll, authenticated(poll)],
     ["GET", paths.sse, authenticated((principal, taskId) => observe.sse(dependencies, principal, taskId))],
     ["GET", paths.ws, authenticated((principal) => observe.ws(dependencies, upgrade, principal))],

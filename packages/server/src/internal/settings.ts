@@ -70,7 +70,7 @@ export const resolveSettings = (options: Options<Task<unknown>>): Settings => {
   for (const [name, value] of Object.entries(options.limits ?? {})) {
     if (!(name in limits)) throw new TypeError(`There is no limit named "${name}".`)
     if (value === undefined) continue
-    const least = name === "files" ? 0 : 1
+    const least = name === "files" || name === "retryBytes" ? 0 : 1
     if (!(value >= least)) throw new RangeError(`The limit ${name} must be at least ${least}.`)
     const most = name === "storedBytesPerOwner" || name === "uploadBytes" ? Number.MAX_SAFE_INTEGER : 2 ** 31 - 1
     limits[name as keyof Limits.Limits] = Math.min(Math.floor(value), most)

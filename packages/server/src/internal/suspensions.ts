@@ -3,7 +3,7 @@ import type { Wire } from "@effect-taskbridge/protocol"
 import type { Entry } from "../EventLog.js"
 import type { Action, Question } from "../Task.js"
 import type { Suspension, TaskRecord } from "../TaskRegistry.js"
-import { fingerprint } from "./json.js"
+import { fingerprint, fitsRecord } from "./json.js"
 import { event, iso, openSuspension, settle, type Transition, unchanged, withdrawal } from "./transitions.js"
 
 /** The record is rewritten with each commit, so older suspensions move to the journal, where there is one. */
@@ -27,8 +27,10 @@ export const open = (
 (record, now) => {
   const { allowedActions, expiresAt, suspendId } = opened
   if (record.writer !== writer || record.suspensions.at(-1)?.suspendId === suspendId) return unchanged
-  const { interaction, kind = "USER_ACTION_REQUIRED", reasonCode, schemaVersion = 1 } = question
-  const suspensions = [...settle(record, { state: "dropped" }), opened]
+  const { interaction, kind = "USER_ACTION_REQUIRED", reasonCode, schemaVersion = 1, uiHints } = question
+  const whole = { kind, schemaVersion, uiHints, interaction }
+  const details = fitsRecord(whole) ? whole : { kind: kind.slice(0, 200), schemaVersion, partial: true as const }
+  const suspensions = [...settle(record, { state: "dropped" }), { ...opened, details }]
   const entries = hasJournal ? suspensions.splice(0, suspensions.length - keptInRecord).flatMap(toEntries) : []
   return {
     answer: undefined,
@@ -41,7 +43,7 @@ export const open = (
       allowedActions,
       schemaVersion,
       expiresAt: expiresAt === null ? null : iso(expiresAt),
-      uiHints: question.uiHints,
+      uiHints,
       interaction
     })]
   }

@@ -20,6 +20,8 @@ export interface Position {
 }
 
 export interface Tasks {
+  /** The test behind `authorize`, for a record that is at hand. */
+  readonly allows: OwnershipPolicy["Type"]["allows"]
   readonly authorize: (
     principal: Principal,
     operation: Access["operation"],
@@ -67,11 +69,16 @@ export const makeTasks = ({ executor, onParked, policy = ownerOnly, registry, se
     return isQueued(record) ? executor.submit(record.taskId, record) : Effect.void
   }
 
+  const allows: Tasks["allows"] = (access) =>
+    access.principal.operator === true ? Effect.succeed(true) : policy.allows(access)
+  const keepFailed = { ...settings.keep, blobBytes: settings.limits.retryBytes }
+
   return {
+    allows,
     authorize: (principal, operation, taskId) =>
       Effect.gen(function*() {
         const task = TaskId.isValid(taskId) ? yield* registry.get(taskId) : undefined
-        if (task !== undefined && (yield* policy.allows({ principal, operation, task }))) return task
+        if (task !== undefined && (yield* allows({ principal, operation, task }))) return task
         return yield* notFound()
       }),
 
@@ -80,10 +87,12 @@ export const makeTasks = ({ executor, onParked, policy = ownerOnly, registry, se
         while (true) {
           const current = yield* registry.get(taskId)
           if (current === undefined) return undefined
-          const { answer, drafts = [], entries, failedWith, next } = transition(current, yield* Clock.currentTimeMillis)
+          const now = yield* Clock.currentTimeMillis
+          const { answer, drafts = [], entries, failedWith, next } = transition(current, now)
           if (next === undefined) return yield* Effect.as(passOn(current), answer)
-          const record = { ...next, revision: current.revision + 1 }
-          const keep = hasEnded(record) ? settings.keep : undefined
+          const revision = current.revision + 1
+          const record = { ...next, revision, changed: { revision, at: now } }
+          const keep = record.status === "FAILED" ? keepFailed : hasEnded(record) ? settings.keep : undefined
           const last = yield* registry.commit({ record, drafts, entries, floor: position.last, keep })
           if (last === undefined) continue
           position.last = Math.max(position.last, last)

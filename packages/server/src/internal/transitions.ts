@@ -31,6 +31,8 @@ export interface Ending {
   /** The terminal event's payload, as JSON. */
   readonly payload: string
   readonly code?: string
+  /** What the record keeps of a failure. */
+  readonly failure?: TaskRecord["failure"]
 }
 
 /** `payload` is JSON text, and the other parts need no escaping. */
@@ -42,10 +44,13 @@ export const iso = (millis: number): string => new Date(millis).toISOString()
 export const event = (type: string, record: TaskRecord, now: number, payload: object): Draft =>
   draft(type, record.taskId, iso(now), JSON.stringify(payload))
 
-export const failed = (code: string, message: string, retryable: boolean): Ending => ({
+const longestMessage = 1000
+
+export const failed = (code: string, message: string, retryable: boolean, step?: string): Ending => ({
   status: "FAILED",
   payload: JSON.stringify({ code, message, retryable }),
-  code
+  code,
+  failure: { code: code.slice(0, 200), message: message.slice(0, longestMessage), retryable, step }
 })
 
 export const timeLimit = { code: "TIME_LIMIT_EXCEEDED", message: "The task did not end within its time limit." }
@@ -64,7 +69,7 @@ export const openSuspension = ({ suspensions }: TaskRecord): Suspension | undefi
 
 /** The record's suspensions, with a change to the open one. */
 export const settle = (record: TaskRecord, change: Partial<Suspension>): ReadonlyArray<Suspension> =>
-  record.suspensions.map((suspension) => suspension.state === "open" ? { ...suspension, ...change } : suspension)
+  record.suspensions.map((each) => each.state === "open" ? { ...each, details: undefined, ...change } : each)
 
 /** Tells observers that the open question, if there is one, can no longer be answered. */
 export const withdrawal = (record: TaskRecord, now: number): ReadonlyArray<Draft> => {
@@ -83,9 +88,9 @@ const withoutQuestion = (record: TaskRecord, status: Wire.TaskStatus): TaskRecor
   suspensions: settle(record, { state: "dropped" })
 })
 
-const end = <A>(answer: A, record: TaskRecord, now: number, { code, payload, status }: Ending): Step<A> => ({
+const end = <A>(answer: A, record: TaskRecord, now: number, { code, failure, payload, status }: Ending): Step<A> => ({
   answer,
-  next: withoutQuestion(record, status),
+  next: { ...withoutQuestion(record, status), failure, endedAt: now },
   drafts: [draft(`TASK_${status}`, record.taskId, iso(now), payload)],
   failedWith: code
 })
@@ -108,6 +113,7 @@ export const claim = (writer: string, type: Task): Transition<TaskRecord | undef
     ...resumes ? record : withoutQuestion(record, "RUNNING"),
     writer,
     attempt: record.attempt + 1,
+    startedAt: record.attempt === 0 ? now : record.startedAt,
     maxAttempts: type.durable === true || record.durable === true ? type.maxAttempts : record.maxAttempts,
     version: mayPark(type) ? 2 : record.version,
     durable: type.durable === true ? true : undefined,
@@ -117,8 +123,8 @@ export const claim = (writer: string, type: Task): Transition<TaskRecord | undef
   return { answer: next, next, drafts: resumes ? [] : [event("TASK_STARTED", record, now, payload)] }
 }
 
-export const finish = (writer: string, ending: Ending): Transition<void> => (record, now) =>
-  record.writer === writer ? end(undefined, record, now, { status: ending.status, payload: ending.payload }) : unchanged
+export const finish = (writer: string, { failure, payload, status }: Ending): Transition<void> => (record, now) =>
+  record.writer === writer ? end(undefined, record, now, { status, payload, failure }) : unchanged
 
 export const cancel = (reason: string): Transition<Wire.CancelResponse["status"]> => (record, now) =>
   hasEnded(record)

@@ -25,12 +25,12 @@ export const commonTasks = [
   task("idle", () => Effect.never)
 ]
 
-/** The token is the owner's name. `revoked` is refused, and `name:ms` lapses after that time. */
+/** The token is the owner's name. `revoked` is refused, `root` is an operator, and `name:ms` lapses after that time. */
 export const tokenIsOwner = Authenticator.layerBearer((token) => {
   const [owner, lifetime] = Redacted.value(token).split(":")
   return owner === "revoked"
     ? Effect.fail(new Authenticator.AuthenticationError({ reason: "Revoked" }))
-    : Effect.succeed({ owner, expiresAt: lifetime && new Date(Date.now() + Number(lifetime)) })
+    : Effect.succeed({ owner, operator: owner === "root", expiresAt: lifetime && new Date(Date.now() + Number(lifetime)) })
 })
 
 /** `backend` gives a Layer with storage of its own, for the options `{ concurrency }`. */

@@ -26,6 +26,8 @@ import { type Parts, runStep, stepExit, type Work } from "./step.js"
 import { makeTurns } from "./turns.js"
 
 export interface DurableVoice extends Voice {
+  /** The key of the step that an error came from. */
+  readonly blame: (error: unknown) => string | undefined
   /** The entries with which a task that has failed with this error tries again. */
   readonly forget: (error: unknown) => Effect.Effect<ReadonlyArray<Entry>>
 }
@@ -149,6 +151,8 @@ export const durableVoice = (run: Run): Effect.Effect<DurableVoice> =>
           const asked = open?.name === name ? open : undefined
           if (open?.name !== undefined && asked === undefined) yield* makeWay(open.suspendId, open.name)
           open = undefined
+          // It goes out with the question, since the task may be parked before anything else is stored.
+          if (asked === undefined) journal.set(key, {})
           const reply = yield* ask(question, {
             name,
             asked,
@@ -179,5 +183,5 @@ export const durableVoice = (run: Run): Effect.Effect<DurableVoice> =>
     const forget: DurableVoice["forget"] = (error) =>
       Effect.tap(Effect.sync(() => journal.forget(originOf(error))), (entries) =>
         entries.length === 0 && origins.size > 0 ? Effect.logWarning(futileRetry) : Effect.void)
-    return { emit: events.emit, members, forget }
+    return { emit: events.emit, members, forget, blame: (error) => originOf(error) }
   })

@@ -19,6 +19,8 @@ export interface Outcome {
 
 /** All that is known of one step, sleep or question. */
 export interface Note {
+  /** When it was first reached, and as which of the task's. */
+  readonly began?: { readonly nth: number, readonly at: number } | undefined
   /** Once it has ended. `order` counts the task's endings, so that a replay can give them in the same order. */
   readonly ended?: Outcome & { readonly order: number, readonly at: number } | undefined
   /** The end of a sleep, or the time of a step's next try. */
@@ -39,7 +41,7 @@ export interface Journal {
   /** Ends a step, sleep or question, and waits until that is stored. */
   readonly end: (key: string, outcome: Outcome) => Effect.Effect<Ended>
   readonly nextOrder: () => number
-  /** The entries with which a task tries anew `blamed`, and all that failed or was cut since its last success. */
+  /** The entries of {@link forgetting}. */
   readonly forget: (blamed: string | undefined) => ReadonlyArray<Entry>
 }
 
@@ -48,9 +50,38 @@ export type Ended = NonNullable<Note["ended"]>
 export const keyOf = (kind: Kind, name: string): string => `${kind}:${JSON.stringify(name)}`
 
 /** As in `step draft#1`. */
-export const describeKey = (key: string): string => key.replace(/:(.*)/s, (_, name: string) => ` ${JSON.parse(name)}`)
+export const describeKey = (key: string): string => splitKey(key).join(" ")
+
+export const splitKey = (key: string): readonly [Kind, name: string] =>
+  [key.slice(0, key.indexOf(":")) as Kind, JSON.parse(key.slice(key.indexOf(":") + 1)) as string]
 
 const isNote = (key: string): boolean => /^(step|sleep|question):/.test(key)
+
+export type Notes = ReadonlyMap<string, Note>
+
+export const toNotes = (entries: ReadonlyArray<Entry>): Notes =>
+  new Map(entries.filter(([key]) => isNote(key)).map(([key, text]) => [key, JSON.parse(text) as Note]))
+
+export const toEntries = (notes: Notes): ReadonlyArray<Entry> =>
+  Array.from(notes, ([key, note]) => [key, JSON.stringify(note)])
+
+/** The notes that change when a task tries anew `blamed`, and all that failed or was cut since its last success. */
+export const forgetting = (notes: Notes, blamed: string | undefined): Notes => {
+  let lastSuccess = 0
+  for (const { ended, givenUp } of notes.values()) {
+    if (ended?.type === "value" && givenUp === undefined) lastSuccess = Math.max(lastSuccess, ended.order)
+  }
+  const since = Math.min(lastSuccess, notes.get(blamed ?? "")?.ended?.order ?? Infinity)
+  return new Map([...notes].flatMap(([key, note]): ReadonlyArray<[string, Note]> => {
+    const { branch, ended, givenUp } = note
+    const failed = ended !== undefined && ended.type !== "value"
+    if (key === blamed || (failed && ended.order > lastSuccess)) return [[key, { branch }]]
+    return (givenUp?.order ?? 0) > since ? [[key, { ...note, givenUp: undefined }]] : []
+  }))
+}
+
+/** A step that takes longer is noted while it runs, so that an operator sees where its task stands. */
+const noteAfter = 1000
 
 export const fail = (run: Run, code: string, message: string, cause?: unknown): Effect.Effect<never> =>
   run.stop({ _tag: "Fail", error: new TaskFailure({ code, message, cause }) })
@@ -61,13 +92,18 @@ export const loadJournal = (run: Run): Effect.Effect<Journal> =>
     const notes = new Map<string, { readonly note: Note, readonly size: number }>()
     let bytes = 0
     let order = 0
+    let begun = 0
+    const unnoted = new Set<string>()
+    const reached = Effect.unsafeMakeLatch()
     let lostRuns = claimed.losses
 
     const keep = (key: string, note: Note, text: string): void => {
       const size = Buffer.byteLength(key) + Buffer.byteLength(text)
       bytes += size - (notes.get(key)?.size ?? 0)
       order = Math.max(order, note.ended?.order ?? 0, note.givenUp?.order ?? 0)
+      begun = Math.max(begun, note.began?.nth ?? note.ended?.order ?? 0)
       notes.set(key, { note, size })
+      unnoted.delete(key)
     }
     const get = (key: string): Note => notes.get(key)?.note ?? {}
     const set = (key: string, change: Note): void => {
@@ -92,7 +128,18 @@ export const loadJournal = (run: Run): Effect.Effect<Journal> =>
     /** Endings return in their order, which is the one in which a replay will give them. */
     let lastEnding = Effect.unsafeMakeLatch(true)
 
-    const stored = claimed.attempt > 1 && registry.journal ? yield* persist(registry.journal.read(taskId)) : []
+    const noteRunning = Effect.sync(() => {
+      reached.unsafeClose()
+      if (!run.leaving) unnoted.forEach((key) => set(key, {}))
+    })
+    yield* Effect.all([reached.await, Effect.sleep(noteAfter), noteRunning]).pipe(
+      Effect.forever,
+      Effect.interruptible,
+      Effect.forkIn(run.scope)
+    )
+
+    const mayHaveNotes = claimed.attempt > 1 || claimed.retryOf !== undefined
+    const stored = mayHaveNotes && registry.journal ? yield* persist(registry.journal.read(taskId)) : []
     for (const [key, text] of stored) if (isNote(key)) keep(key, JSON.parse(text) as Note, text)
 
     // An answer waits in the record, where the next question would replace it.
@@ -107,9 +154,15 @@ export const loadJournal = (run: Run): Effect.Effect<Journal> =>
       nextOrder: () => ++order,
       admit: (key, branch) =>
         Effect.suspend(() => {
-          if (notes.has(key)) return Effect.void
-          if (notes.size >= limits.journalEntries) return full(`${limits.journalEntries} steps, sleeps and questions`)
-          notes.set(key, { note: branch === key ? {} : { branch }, size: 0 })
+          const isNew = !notes.has(key)
+          if (isNew && notes.size >= limits.journalEntries) {
+            return full(`${limits.journalEntries} steps, sleeps and questions`)
+          }
+          const { note, size } = notes.get(key) ?? { note: branch === key ? {} : { branch } as Note, size: 0 }
+          if (note.began !== undefined) return Effect.void
+          notes.set(key, { note: { ...note, began: { nth: ++begun, at: run.now() } }, size })
+          unnoted.add(key)
+          reached.unsafeOpen()
           return Effect.void
         }),
       end: (key, outcome) =>
@@ -118,18 +171,6 @@ export const loadJournal = (run: Run): Effect.Effect<Journal> =>
           lastEnding = own
           return Effect.ensuring(Effect.as(Effect.zipRight(store, before.await), ended), own.open)
         }),
-      forget: (blamed) => {
-        let lastSuccess = 0
-        for (const { note: { ended, givenUp } } of notes.values()) {
-          if (ended?.type === "value" && givenUp === undefined) lastSuccess = Math.max(lastSuccess, ended.order)
-        }
-        const since = Math.min(lastSuccess, blamed === undefined ? Infinity : get(blamed).ended?.order ?? Infinity)
-        return [...notes].flatMap(([key, { note }]): ReadonlyArray<Entry> => {
-          const { branch, ended, givenUp } = note
-          const failed = ended !== undefined && ended.type !== "value"
-          if (key === blamed || (failed && ended.order > lastSuccess)) return [[key, JSON.stringify({ branch })]]
-          return (givenUp?.order ?? 0) > since ? [[key, JSON.stringify({ ...note, givenUp: undefined })]] : []
-        })
-      }
+      forget: (blamed) => toEntries(forgetting(new Map(Array.from(notes, ([key, { note }]) => [key, note])), blamed))
     }
   })

@@ -52,7 +52,7 @@ const tryUntilDone = (
       const once = Effect.suspend(() => {
         const made = Effect.isEffect(work) || typeof work !== "function"
           ? work
-          : work({ attempt, idempotencyKey: idempotencyKey(run.taskId, place) })
+          : work({ attempt, idempotencyKey: idempotencyKey(run.claimed.retryOf?.firstTaskId ?? run.taskId, place) })
         return Effect.isEffect(made) ? made : invalid("an Effect. Wrap a Promise in Effect.tryPromise")
       })
       const exit = yield* Effect.exit(events.within(place.name, once))

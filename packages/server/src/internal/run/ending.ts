@@ -2,9 +2,9 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import type { Entry } from "../../EventLog.js"
 import type { SuspensionExpired, Task, TaskFailure } from "../../Task.js"
 import { makeBackoff } from "../deadlines.js"
+import type { DurableVoice } from "../durable/context.js"
 import { detailsKey } from "../handler/errors.js"
 import * as transitions from "../transitions.js"
 import type { Run } from "./run.js"
@@ -15,8 +15,8 @@ type Next = transitions.Transition<void>
 const isFailure = (error: unknown): error is TaskFailure => Predicate.isTagged(error, "TaskFailure")
 const isExpiry = (error: unknown): error is SuspensionExpired => Predicate.isTagged(error, "SuspensionExpired")
 
-export const failInternally = (writer: string, cause: Cause.Cause<unknown>): Effect.Effect<Next> => {
-  const ending = transitions.failed("INTERNAL_ERROR", "The task failed on the server.", false)
+export const failInternally = (writer: string, cause: Cause.Cause<unknown>, step?: string): Effect.Effect<Next> => {
+  const ending = transitions.failed("INTERNAL_ERROR", "The task failed on the server.", false, step)
   const logged = Effect.annotateLogs(Effect.logError("A task's handler failed", cause), { code: ending.code })
   return Effect.as(logged, transitions.finish(writer, ending))
 }
@@ -26,11 +26,12 @@ export const afterFailure = (
   { claimed, encode, writer }: Run,
   { retry }: Task,
   cause: Cause.Cause<unknown>,
-  forget: (error: unknown) => Effect.Effect<ReadonlyArray<Entry>> = () => Effect.succeed([])
+  durable?: DurableVoice
 ): Effect.Effect<Next> =>
   Effect.gen(function*() {
     const error = Cause.squash(cause)
-    if (!isFailure(error) && !isExpiry(error)) return yield* failInternally(writer, cause)
+    const step = durable?.blame(error)
+    if (!isFailure(error) && !isExpiry(error)) return yield* failInternally(writer, cause, step)
     const failure = isFailure(error)
       ? { code: String(error.code), message: String(error.message), retryable: error.retryable === true }
       : { code: "SUSPENSION_EXPIRED", message: error.message, retryable: false }
@@ -41,7 +42,7 @@ export const afterFailure = (
       : undefined
     if (next !== undefined) {
       yield* Effect.annotateLogs(Effect.logInfo("A task will run again"), { code, at: transitions.iso(next.until) })
-      return transitions.retry(writer, next, yield* forget(error))
+      return transitions.retry(writer, next, durable ? yield* durable.forget(error) : [])
     }
     const details = Predicate.hasProperty(error, detailsKey) ? error[detailsKey] : undefined
     const payload = details === undefined ? JSON.stringify(failure) : encode({ ...failure, details })
@@ -50,5 +51,5 @@ export const afterFailure = (
       Effect.logWarning("A task failed", error.cause === undefined ? Cause.empty : Cause.fail(error.cause)),
       { code, reason: message.slice(0, 500) }
     )
-    return transitions.finish(writer, { status: "FAILED", payload })
+    return transitions.finish(writer, { ...transitions.failed(code, message, failure.retryable, step), payload })
   }).pipe(Effect.catchAllDefect((defect) => failInternally(writer, Cause.sequential(cause, Cause.die(defect)))))

@@ -62,7 +62,7 @@ const supervise = (run: Run, type: Task): Effect.Effect<transitions.Transition<v
       case "Success":
         return transitions.finish(writer, { status: "COMPLETED", payload: outcome.value })
       case "Failure":
-        return yield* afterFailure(run, type, outcome.cause, durable?.forget)
+        return yield* afterFailure(run, type, outcome.cause, durable)
       case "Fail":
         return yield* afterFailure(run, type, Cause.fail(outcome.error))
       case "Commit":

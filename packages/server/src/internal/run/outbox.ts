@@ -6,7 +6,7 @@ import { nextTurn } from "../realTime.js"
 
 export interface Outbox {
   /** Takes the event at once, so call it inside an Effect. The result waits while too much is unstored. */
-  readonly offer: (draft: Draft) => Effect.Effect<void>
+  readonly offer: (draft: Draft, progress?: string) => Effect.Effect<void>
   /** Takes a journal entry at once. It is never stored before the events that were offered before it. */
   readonly note: (entry: Entry) => void
   /** Waits until all that was offered so far is stored. */
@@ -17,6 +17,8 @@ export interface Batch {
   readonly serial: number
   readonly drafts: Array<Draft>
   readonly entries: Array<Entry>
+  /** The payload of the last `TASK_PROGRESS` among the drafts. */
+  progress?: string | undefined
 }
 
 /** In characters. */
@@ -61,9 +63,10 @@ export const makeOutbox = (store: (batch: Batch) => Effect.Effect<void>): Effect
         pending.entries.push(entry)
         grow(entry[1].length)
       },
-      offer: (draft) => {
+      offer: (draft, progress) => {
         if (closed) return Effect.void
         pending.drafts.push(draft)
+        if (progress !== undefined) pending.progress = progress
         grow(draft.length)
         if (size < capacity) return Effect.void
         room.unsafeClose()

@@ -6,6 +6,7 @@ import type * as Scope from "effect/Scope"
 import type { EventLog } from "../../EventLog.js"
 import { TaskFailure } from "../../Task.js"
 import type { TaskRecord, TaskRegistry } from "../../TaskRegistry.js"
+import { storeProgress } from "../lists/progress.js"
 import * as metrics from "../metrics.js"
 import { waitAtMost } from "../realTime.js"
 import type { Settings } from "../settings.js"
@@ -96,8 +97,15 @@ export const makeRun = (
 
     let refusal: Stop | undefined
     const refuse = (why: Stop) => stop(refusal = why)
-    const append = (batch: Batch) =>
-      persist(Effect.suspend(() => log.append({ taskId, writer, floor: position.last, ...batch }))).pipe(
+    const append = ({ progress, ...batch }: Batch) =>
+      persist(Effect.suspend(() => log.append({
+        taskId,
+        writer,
+        floor: position.last,
+        ...batch,
+        at: clock.unsafeCurrentTimeMillis(),
+        progress: progress && storeProgress(progress, claimed.attempt)
+      }))).pipe(
         Effect.flatMap((last) => {
           position.last = Math.max(position.last, last ?? 0)
           return last === undefined ? refuse({ _tag: "TakenAway" }) : metrics.stored(batch.drafts.length)
@@ -138,7 +146,7 @@ export const makeRun = (
       send: (type, payload) => {
         const millis = clock.unsafeCurrentTimeMillis()
         if (millis !== stamp.millis) stamp = { millis, text: new Date(millis).toISOString() }
-        return outbox.offer(draft(type, taskId, stamp.text, payload))
+        return outbox.offer(draft(type, taskId, stamp.text, payload), type === "TASK_PROGRESS" ? payload : undefined)
       },
       stop: (why) => Effect.zipRight(stop(why), Effect.interruptible(Effect.never)),
       stopped: Deferred.await(stopped),
