@@ -92,6 +92,7 @@ export type { Network, NetworkSteps, TransportRequest } from "./transports/netwo
 export { poll } from "./transports/poll.js"
 export { sse } from "./transports/sse.js"
 export { webSocket } from "./transports/webSocket.js"
+export * from "./wire/chat.js"
 export { compareIds, isNumericId } from "./wire/eventId.js"
 export * from "./wire/events.js"
 export { type ControlFrame, type Envelope, type Frame, isControlFrame, isEnvelope, opened } from "./wire/frames.js"

@@ -14,20 +14,26 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
+import { interleave, mark, Marks, type Part } from "./internal/parts.js"
 import { makeDeltas, write } from "./internal/text.js"
+
+export type { Part, ReasoningPart, TextPart, ToolPart } from "./internal/parts.js"
 
 /** A task's state, with the text so far. A failed or cancelled task keeps its text. */
 export interface Answer extends TaskState.TaskState {
   readonly text: string
   /** Which step of a durable task wrote which stretch of the text, so that the fold can drop what is taken back. */
   readonly spans?: ReadonlyArray<readonly [step: string, length: number]> | undefined
+  /** Reasoning and tools, each with its place in the text. Read them with {@link parts}. */
+  readonly marks?: Marks | undefined
 }
 
 /** The Schema, for a projection that has an `Answer` as one of its fields. */
 export const Answer: Schema.Schema<Answer> = /* @__PURE__ */ Schema.suspend(() =>
   Schema.extend(TaskState.TaskState, Schema.Struct({
     text: Schema.String,
-    spans: Schema.optional(Schema.Array(Schema.Tuple(Schema.String, Schema.Number)))
+    spans: Schema.optional(Schema.Array(Schema.Tuple(Schema.String, Schema.Number))),
+    marks: Schema.optional(Marks)
   }))
 )
 
@@ -42,11 +48,20 @@ export const projection: Projection.Projection<Answer> = {
   fold: (answer, event) => {
     const state = TaskState.fold(answer, event)
     const written = write(answer, event)
-    if (state === answer && written === answer) return answer
-    const { spans: _, ...rest } = state as Answer
-    return { ...rest, text: written.text, ...written.spans && { spans: written.spans } }
+    const marks = mark(answer.marks, event, written.text.length)
+    if (state === answer && written === answer && marks === answer.marks) return answer
+    const { marks: _marks, spans: _spans, ...rest } = state as Answer
+    return { ...rest, text: written.text, ...written.spans && { spans: written.spans }, ...marks && { marks } }
   }
 }
+
+/**
+ * The answer's text, reasoning and uses of tools, in their order. A tool that waits for the user has a `suspendId`.
+ *
+ * @example
+ * Answer.parts(answer).map((part) => part._tag === "Tool" ? `${part.toolName}: ${part.state}` : part.text)
+ */
+export const parts = (answer: Answer): ReadonlyArray<Part> => interleave(answer)
 
 /** How {@link deltas} fails. */
 export type DeltasError = TaskBridge.ResultError

@@ -1,24 +1,32 @@
-/** Turns a model's answer into a task. The model is called once, however often its observers come and go. */
+/** Turns a model's answer into a task. No call is repeated because its observers come and go. */
 import { Task } from "@effect-taskbridge/server"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
-import * as Predicate from "effect/Predicate"
-import * as Random from "effect/Random"
 import type * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
 import * as Chat from "./Chat.js"
-import { incomplete } from "./internal/status.js"
-import { makeWriter, type Writer } from "./internal/writer.js"
-import { type Finish, type Model, ModelError, type Request } from "./Model.js"
+import { callModel } from "./internal/call.js"
+import { chatContract, type ChatContext } from "./internal/chatContract.js"
+import { positive, whole } from "./internal/checks.js"
+import { answerInRounds, type Reply } from "./internal/rounds.js"
+import { makeWriter } from "./internal/writer.js"
+import type { Model, Round } from "./Model.js"
+import type { Services, Tool } from "./Tool.js"
 
 /** Only `model` is needed. */
-export interface Options<R = never> {
+export interface Options<R = never, T extends Tool<unknown> = Tool> {
   readonly model: Model<R>
   /** The `taskType` that clients name. Default: `llm.chat`. */
   readonly type?: string | undefined
   /** The system prompt. */
   readonly system?: string | undefined
+  /** What the model can do. With tools the task is durable: it can wait for an approval, and outlives its process. */
+  readonly tools?: ReadonlyArray<T> | undefined
+  /** How often the model is called for one answer. The tools that the last call asks for do not run. Default: 10. */
+  readonly maxRounds?: number | undefined
+  /** An approval that nobody gives within this time counts as rejected. Default: 24 hours. */
+  readonly approvalTimeout?: Duration.DurationInput | undefined
+  /** Whether clients get the model's reasoning, which may quote the system prompt. Default: false. */
+  readonly reasoning?: boolean | undefined
   /** How many answers are written at once on one node. The others stay in the queue. Default: 5. */
   readonly concurrency?: number | undefined
   /** The least time between two deltas. With 0, each piece is an event. Default: 5 ms. */
@@ -33,42 +41,10 @@ export interface Options<R = never> {
   readonly retryDelay?: Duration.DurationInput | undefined
 }
 
-const codes: Record<ModelError["reason"], string> = {
-  Unauthorized: "LLM_UNAUTHORIZED",
-  Rejected: "LLM_REJECTED",
-  RateLimited: "LLM_RATE_LIMITED",
-  Unavailable: "LLM_UNAVAILABLE",
-  Stalled: "LLM_STALLED",
-  Incomplete: "LLM_INCOMPLETE"
-}
-
-/** The backoff stops here. If a provider asks for more, the task fails and leaves the wait to the user. */
-const longestWait = 60_000
-
-const isModelError = (error: unknown): error is ModelError => Predicate.isTagged(error, "ModelError")
-
-const toFailure = ({ detail, message, reason, retry }: ModelError): Task.TaskFailure =>
-  new Task.TaskFailure({
-    code: codes[reason],
-    message,
-    retryable: retry ?? (reason !== "Unauthorized" && reason !== "Rejected"),
-    cause: detail
-  })
-
-const stalled = (what: string, limit: number) => () =>
-  new ModelError({ reason: "Stalled", description: `The model ${what} ${limit / 1000} s` })
-
-const whole = (name: string, value: number, least: number): number => {
-  if (value >= least && (Number.isInteger(value) || value === Infinity)) {
-    return Math.min(value, Number.MAX_SAFE_INTEGER)
-  }
-  throw new RangeError(`${name} must be a whole number, at least ${least}.`)
-}
-
-const positive = (name: string, value: Duration.DurationInput): number => {
-  const millis = Duration.toMillis(value)
-  if (millis > 0) return millis
-  throw new RangeError(`${name} must be more than 0.`)
+const byName = <T extends Tool<unknown>>(tools: ReadonlyArray<T>): ReadonlyMap<string, T> => {
+  const twin = tools.find(({ name }, index) => tools.findIndex((other) => other.name === name) !== index)
+  if (twin !== undefined) throw new TypeError(`Two tools have the name "${twin.name}".`)
+  return new Map(tools.map((tool) => [tool.name, tool]))
 }
 
 /**
@@ -78,55 +54,61 @@ const positive = (name: string, value: Duration.DurationInput): number => {
  * @example
  * NodeTaskServer.layer({ tasks: [ChatTask.make({ model: ScriptedModel.make() })] })
  */
-export const make = <R = never>(options: Options<R>): Task.Task<Exclude<R, Scope.Scope>> => {
+export const make = <R = never, T extends Tool<unknown> = Tool>(
+  options: Options<R, T>
+): Task.Task<Exclude<R | Services<T>, Scope.Scope>> => {
   const { model, system, type = Chat.taskType } = options
   const concurrency = whole("concurrency", options.concurrency ?? 5, 1)
   // A server keeps the surplus in its queue. This holds the limit where several servers, or none, run this type.
   const inSlot = Effect.unsafeMakeSemaphore(concurrency).withPermits(1)
-  const retries = whole("retries", options.retries ?? 3, 0)
-  const retryDelay = positive("retryDelay", options.retryDelay ?? 500)
-  const stallTimeout = positive("stallTimeout", options.stallTimeout ?? "60 seconds")
-  const timeout = positive("timeout", options.timeout ?? "15 minutes")
+  const limits = {
+    retries: whole("retries", options.retries ?? 3, 0),
+    retryDelay: positive("retryDelay", options.retryDelay ?? 500),
+    stallTimeout: positive("stallTimeout", options.stallTimeout ?? "60 seconds"),
+    timeout: positive("timeout", options.timeout ?? "15 minutes")
+  }
   const coalesce = Duration.toMillis(options.coalesce ?? 5)
+  const tools = byName((options.tools ?? []) as ReadonlyArray<Tool<Services<T>>>)
+  const maxRounds = whole("maxRounds", options.maxRounds ?? 10, 1)
+  const approvalTimeout = positive("approvalTimeout", options.approvalTimeout ?? "24 hours")
 
-  const call = (request: Request, writer: Writer): Effect.Effect<Finish, unknown, R> =>
-    Stream.suspend(() => model.stream(request)).pipe(
-      Stream.timeoutFail(stalled("was silent for", stallTimeout), stallTimeout),
-      Stream.takeUntil((part) => typeof part !== "string"),
-      Stream.runFoldEffect(
-        Option.none<Finish>(),
-        (none, part) => typeof part === "string" ? Effect.as(writer.write(part), none) : Effect.succeedSome(part)
-      ),
-      Effect.timeoutFail({ duration: timeout, onTimeout: stalled("did not finish within", timeout) }),
-      Effect.flatMap(Effect.mapError(() => incomplete("The model's answer ended before it was complete")))
+  /** Calls the model once. `before` is the text of the earlier rounds. */
+  const reply = (task: ChatContext, { messages, stream = true }: Chat.Input) =>
+  (rounds: ReadonlyArray<Round>, before: string): Effect.Effect<Reply, unknown, R> =>
+    Effect.scoped(Effect.gen(function*() {
+      const writer = yield* makeWriter<"text" | "reasoning">(
+        (part, delta) => part === "text" ? task.message(delta) : task.emit("reasoning", delta),
+        stream ? coalesce : undefined
+      )
+      // Held back like the rest, for the case of a failure.
+      if (!stream) yield* writer.write("text", before)
+      let [text, added] = ["", ""]
+      const onText = (piece: string) => {
+        const delta = text === "" && before !== "" ? `\n\n${piece}` : piece
+        text += piece
+        added += delta
+        return writer.write("text", delta)
+      }
+      const request = {
+        messages,
+        system,
+        ...tools.size > 0 && { tools: [...tools.values()], rounds },
+        ...stream && options.reasoning && { onReasoning: (piece: string) => writer.write("reasoning", piece) }
+      }
+      // The slot is kept through a backoff, so that a provider at its limit is not met with further calls.
+      const finish = yield* Effect.tapErrorCause(inSlot(callModel(model, limits, request, onText)), () => writer.flush)
+      if (stream) yield* writer.end
+      return { ...finish, text, added }
+    }))
+
+  const answer = (input: Chat.Input, task: ChatContext): Effect.Effect<Chat.Result, unknown, R | Services<T>> =>
+    Effect.map(
+      tools.size === 0
+        ? reply(task, input)([], "") as Effect.Effect<Omit<Chat.Result, "model">, unknown, R | Services<T>>
+        : answerInRounds<R | Services<T>>(task, { tools, maxRounds, approvalTimeout }, reply(task, input)),
+      ({ stopReason, text, usage }) => ({ text, stopReason, usage, model: model.name })
     )
 
-  const callWithRetries = (request: Request, writer: Writer, retry = 0): Effect.Effect<Finish, unknown, R> =>
-    Effect.catchIf(call(request, writer), isModelError, (error) => {
-      const asked = Duration.toMillis(error.retryAfter ?? 0)
-      const mayPass = error.retry ?? (error.reason === "RateLimited" || error.reason === "Unavailable")
-      // A second call would write another answer, which cannot be joined to the first.
-      if (!mayPass || writer.text() !== "" || retry >= retries || asked > longestWait) return toFailure(error)
-      const delay = Math.max(asked, Math.min(retryDelay * 2 ** retry, longestWait))
-      return Effect.flatMap(
-        Random.nextRange(1, 1.2),
-        (jitter) => Effect.delay(callWithRetries(request, writer, retry + 1), delay * jitter)
-      )
-    })
-
-  return Task.make({
-    type,
-    input: Chat.Input,
-    concurrency,
-    handler: ({ messages, stream = true }, task) =>
-      Effect.gen(function*() {
-        const writer = yield* makeWriter(task.message, stream ? coalesce : undefined)
-        // The slot is kept through a backoff, so that a provider at its limit is not met with further calls.
-        const { stopReason, usage } = yield* inSlot(callWithRetries({ messages, system }, writer)).pipe(
-          Effect.tapErrorCause(() => writer.flush)
-        )
-        if (stream) yield* writer.end
-        return { text: writer.text(), stopReason, usage, model: model.name } satisfies Chat.Result
-      })
-  })
+  // Without tools, nothing takes a step.
+  return Task.implement(chatContract(type), answer, { concurrency, durable: (tools.size > 0) as true })
 }

@@ -6,6 +6,7 @@ import * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
 import { iterate, withSignal } from "./internal/iterate.js"
 import { makeReader, wordsOf } from "./internal/messagesApi.js"
+import { conversationOf } from "./internal/messagesRequest.js"
 import { incomplete, statusError, unreachable } from "./internal/status.js"
 import { type Model, ModelError } from "./Model.js"
 
@@ -18,6 +19,8 @@ export interface Options {
   readonly url?: string | undefined
   /** The longest answer, in tokens. Default: 4,096. */
   readonly maxTokens?: number | undefined
+  /** Has the model reason first: as much as it sees fit, or within so many of its `maxTokens`. Off by default. */
+  readonly thinking?: "adaptive" | number | undefined
 }
 
 /** An option is wrong, or the SDK is missing. Nothing was sent. */
@@ -30,11 +33,15 @@ const isBase = (url: string): boolean => {
 }
 
 /** No message quotes a value: a key may have been put in the wrong place. */
-const flawOf = (key: string, model: string, url: string, maxTokens: number): string | undefined => {
+const flawOf = (key: string, { model, thinking }: Options, url: string, maxTokens: number): string | undefined => {
   if (!/^[\x21-\x7e]+$/.test(key)) return "The API key must be one word of printable ASCII."
   if (model.trim() === "") return "The model's id must not be empty."
   if (!isBase(url)) return "The model's URL must begin with http:// or https://, and have no credentials or query."
-  return Number.isInteger(maxTokens) && maxTokens > 0 ? undefined : "maxTokens must be a whole number, at least 1."
+  if (!Number.isInteger(maxTokens) || maxTokens < 1) return "maxTokens must be a whole number, at least 1."
+  if (thinking === undefined || thinking === "adaptive") return undefined
+  return Number.isInteger(thinking) && thinking >= 1024 && thinking < maxTokens
+    ? undefined
+    : "thinking must be \"adaptive\", or a whole number from 1,024 to below maxTokens."
 }
 
 /**
@@ -67,9 +74,9 @@ const loadSdk = Effect.tryPromise({
  */
 export const make = (options: Options): Effect.Effect<Model, SetupError> =>
   Effect.gen(function*() {
-    const { maxTokens = 4096, model, url = "https://api.anthropic.com" } = options
+    const { maxTokens = 4096, model, thinking, url = "https://api.anthropic.com" } = options
     const key = Redacted.value(options.apiKey).trim()
-    const flaw = flawOf(key, model, url, maxTokens)
+    const flaw = flawOf(key, options, url, maxTokens)
     if (flaw !== undefined) return yield* new SetupError({ message: flaw })
 
     const [{ Anthropic, APIError }, { Stream: { rawEvents } }] = yield* loadSdk
@@ -92,9 +99,16 @@ export const make = (options: Options): Effect.Effect<Model, SetupError> =>
       return statusError({ status: error.status, header, said: wordsOf(error.error, key) }, now)
     }
 
-    const stream: Model["stream"] = ({ messages, system }) =>
+    const settings = {
+      model,
+      max_tokens: maxTokens,
+      ...thinking === "adaptive" && { thinking: { type: "adaptive", display: "summarized" } as const },
+      ...typeof thinking === "number" && { thinking: { type: "enabled", budget_tokens: thinking } as const }
+    }
+
+    const stream: Model["stream"] = (request) =>
       withSignal((signal) => {
-        const body = { model, max_tokens: maxTokens, messages: [...messages], ...system && { system } }
+        const body = { ...settings, ...conversationOf(request) }
         const read = makeReader(key)
         return Effect.tryPromise(() => client.messages.create({ ...body, stream: true }, { signal }).asResponse()).pipe(
           Effect.catchAll(({ error }) => Effect.flatMap(Clock.currentTimeMillis, (now) => explain(error, now))),
@@ -103,7 +117,9 @@ export const make = (options: Options): Effect.Effect<Model, SetupError> =>
           Stream.unwrap,
           Stream.mapEffect((event) => {
             const part = read(event)
-            return part instanceof ModelError ? Effect.fail(part) : Effect.succeed(part)
+            if (part instanceof ModelError) return Effect.fail(part)
+            if (typeof part === "string" || !("reasoning" in part)) return Effect.succeed(part)
+            return Effect.as(request.onReasoning?.(part.reasoning) ?? Effect.void, "")
           })
         )
       })

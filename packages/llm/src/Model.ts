@@ -1,21 +1,54 @@
 /** A source of answers. `Claude`, `ScriptedModel` and `AiModel` make one, and so does {@link fromText}. */
 import * as Data from "effect/Data"
 import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
 import { identity } from "effect/Function"
 import * as Stream from "effect/Stream"
 import type { Message, Usage } from "./Chat.js"
 import { iterate, withSignal } from "./internal/iterate.js"
 
+/** What a model is told of a tool. */
+export interface ToolDescription {
+  readonly name: string
+  readonly description: string | undefined
+  /** The JSON Schema of its input. */
+  readonly jsonSchema: Readonly<Record<string, unknown>>
+}
+
+/** A model's wish to use a tool. */
+export interface ToolCall {
+  /** The provider's id for it. */
+  readonly id: string
+  readonly name: string
+  readonly input: unknown
+}
+
+/** An earlier call for the same answer, and what its tools gave. */
+export interface Round {
+  readonly text: string
+  readonly toolCalls: ReadonlyArray<ToolCall & { readonly output: unknown, readonly isError: boolean }>
+  /** As in that call's `Finish`. After a deploy, it may come from another model. */
+  readonly native?: unknown
+}
+
 /** What a model is asked. */
 export interface Request {
   readonly messages: ReadonlyArray<Message>
   readonly system: string | undefined
+  readonly tools?: ReadonlyArray<ToolDescription> | undefined
+  /** They follow the messages. */
+  readonly rounds?: ReadonlyArray<Round> | undefined
+  /** Takes each piece of the model's reasoning. Absent if that is not shown. */
+  readonly onReasoning?: ((piece: string) => Effect.Effect<void>) | undefined
 }
 
-/** Says that the answer is whole. A stream that ends without it has failed. */
+/** Says that the call is over. A stream that ends without it has failed. */
 export interface Finish {
   readonly stopReason: string
   readonly usage: Usage
+  readonly toolCalls?: ReadonlyArray<ToolCall> | undefined
+  /** JSON that the provider must get back with the tools' results, such as signed reasoning. No client sees it. */
+  readonly native?: unknown
 }
 
 /** A piece of text, or the end. An empty string is a sign of life, which holds off the stall timeout. */

@@ -1,7 +1,11 @@
 import { AiModel } from "@effect-taskbridge/llm/ai"
+import { ChatTask } from "@effect-taskbridge/llm/server"
+import { TestTask } from "@effect-taskbridge/server/testing"
 import * as AiError from "@effect/ai/AiError"
 import * as LanguageModel from "@effect/ai/LanguageModel"
-import { Effect, Layer, Option, Stream } from "effect"
+import * as AiTool from "@effect/ai/Tool"
+import * as Toolkit from "@effect/ai/Toolkit"
+import { Effect, Layer, Option, Schema, Stream } from "effect"
 import { expect, it } from "vitest"
 import { hello, serveChat } from "./support/chat.js"
 
@@ -41,6 +45,58 @@ it("a LanguageModel gets the conversation, and only its text becomes deltas", as
   })
   expect(prompts[0].content.map(({ content, role }) => [role, content[0].text ?? content]))
     .toEqual([["system", "Be brief."], ["user", "Hello"], ["assistant", "Hi"], ["user", "Again"]])
+})
+
+it("a toolkit's tools run in the task, and the provider gets its metadata back", async () => {
+  const Diary = Toolkit.make(
+    AiTool.make("book", { description: "Books a day.", parameters: { day: Schema.Date }, success: Schema.Date }),
+    AiTool.make("free", { failure: Schema.String, failureMode: "return" })
+  )
+  const handlers = Diary.toLayer({ book: ({ day }) => Effect.succeed(day), free: () => Effect.fail("No diary") })
+  const day = "2030-01-02T00:00:00.000Z"
+  const call = (id, name, params) => ({ type: "tool-call", id, name, params })
+  const responses = [
+    Stream.make(
+      { type: "reasoning-delta", id: "r", delta: "Hm.", metadata: { test: { signature: "signed" } } },
+      call("a", "book", { day }),
+      call("b", "book", { day: 5 }),
+      call("c", "free", {}),
+      finish("tool-calls")
+    ),
+    Stream.make(delta("Booked."), finish("stop"))
+  ]
+  const requests = []
+  const provider = LanguageModel.make({
+    generateText: () => Effect.die("Only streams are asked for"),
+    streamText: (request) => responses[requests.push(request) - 1]
+  })
+  const tools = AiModel.tools(Diary, { needsApproval: { book: ({ day }) => day.getUTCFullYear() === 2030 } })
+  const messages = [{ role: "user", content: "Book it", images: [{ mediaType: "image/png", data: "AAEC" }] }]
+  const services = Layer.merge(handlers, Layer.effect(LanguageModel.LanguageModel, provider))
+  const result = await Effect.gen(function*() {
+    const run = yield* TestTask.start(ChatTask.make({ model: AiModel.make("test"), tools }), { messages })
+    expect((yield* run.question).interaction).toMatchObject({ toolName: "book", input: { day } })
+    yield* run.answer("approve")
+    return yield* run.result
+  }).pipe(Effect.scoped, Effect.provide(services), Effect.runPromise)
+
+  expect(result.text).toBe("Booked.")
+  expect(requests[0].tools.map((tool) => [tool.name, tool.description, AiTool.getJsonSchema(tool)]))
+    .toEqual(Object.values(Diary.tools).map((tool) => [tool.name, tool.description, AiTool.getJsonSchema(tool)]))
+  const [user, assistant, results] = requests[1].prompt.content
+  expect([...user.content[0].data]).toEqual([0, 1, 2])
+  expect(assistant.content).toMatchObject([
+    { type: "reasoning", text: "Hm.", options: { test: { signature: "signed" } } },
+    call("a", "book", { day }),
+    { id: "b" },
+    { id: "c" }
+  ])
+  expect(results.content).toMatchObject([
+    { id: "a", result: day, isFailure: false },
+    { id: "b", result: expect.stringMatching(/^The input does not fit: .*day/), isFailure: true },
+    { id: "c", result: "No diary", isFailure: true }
+  ])
+  expect(() => AiModel.tools(Diary, { needsApproval: { bok: true } })).toThrow("no tool")
 })
 
 it.each([

@@ -1,5 +1,5 @@
-import { Claude, ModelConfig } from "@effect-taskbridge/llm/server"
-import { ConfigProvider, Effect, Redacted, Stream } from "effect"
+import { Claude, ModelConfig, Tool } from "@effect-taskbridge/llm/server"
+import { ConfigProvider, Effect, Redacted, Schema, Stream } from "effect"
 import { beforeEach, describe, expect, it, onTestFinished, vi } from "vitest"
 import { hello, serveChat } from "./support/chat.js"
 import { startMessagesApi } from "./support/messagesApi.js"
@@ -50,6 +50,69 @@ describe("Claude", () => {
     )
     expect(await ask()).toMatchObject({ text: "ab", result: { text: "ab" } })
   })
+
+  it("gets tools and images, and its signed reasoning back with the tools' results", async () => {
+    const api = await provider((call, index) =>
+      index > 0 ? call.say("It is 4.").finish() : call.raw("")
+        .block(
+          { type: "thinking", thinking: "" },
+          { type: "thinking_delta", thinking: "Add them." },
+          { type: "signature_delta", signature: "signed" }
+        )
+        .block({ type: "redacted_thinking", data: "sealed" })
+        .use("toolu_1", "double", "{\"n\": 2}").use("toolu_2", "nothing", "").finish("tool_use")
+    )
+    const model = await Effect.runPromise(Claude.make({ ...settings, url: api.url, thinking: 1024 }))
+    const input = Schema.Struct({ n: Schema.Number })
+    const tools = [
+      Tool.make({ name: "double", description: "Doubles.", input, handler: ({ n }) => Effect.succeed({ n: 2 * n }) }),
+      Tool.make({ name: "nothing", description: "Rests.", input: Schema.Struct({}), handler: () => Effect.void })
+    ]
+    const { ask } = await serveChat({ model, tools, reasoning: true })
+    const images = [{ mediaType: "image/png", data: "AAEC" }]
+    const { events, result } = await ask({ messages: [{ role: "user", content: "", images }] })
+
+    expect(result).toMatchObject({ text: "It is 4.", usage: { inputTokens: 22, outputTokens: 14 } })
+    expect(events.filter(({ payload }) => payload.name === "reasoning").map((_) => _.payload.data))
+      .toEqual(["Add them."])
+    expect(JSON.stringify(events)).not.toMatch(/signed|sealed/)
+    expect(api.calls[1].body).toMatchObject({
+      thinking: { type: "enabled", budget_tokens: 1024 },
+      tools: [
+        { name: "double", description: "Doubles.", input_schema: { type: "object", required: ["n"] } },
+        { name: "nothing", input_schema: { type: "object" } }
+      ]
+    })
+    expect(api.calls[1].body.messages).toEqual([{
+      role: "user",
+      content: [{ type: "image", source: { type: "base64", media_type: "image/png", data: "AAEC" } }]
+    }, {
+      role: "assistant",
+      content: [
+        { type: "thinking", thinking: "Add them.", signature: "signed" },
+        { type: "redacted_thinking", data: "sealed" },
+        { type: "tool_use", id: "toolu_1", name: "double", input: { n: 2 } },
+        { type: "tool_use", id: "toolu_2", name: "nothing", input: {} }
+      ]
+    }, {
+      role: "user",
+      content: [
+        { type: "tool_result", tool_use_id: "toolu_1", content: "{\"n\":4}", is_error: false },
+        { type: "tool_result", tool_use_id: "toolu_2", content: "null", is_error: false }
+      ]
+    }])
+  })
+
+  it.each([["max_tokens", { result: { stopReason: "max_tokens" } }], ["tool_use", { code: "LLM_INCOMPLETE" }]])(
+    "runs no tool whose input is cut short by %s",
+    async (stopReason, outcome) => {
+      const handler = vi.fn(() => Effect.void)
+      const tools = [Tool.make({ name: "rest", description: "Rests.", input: Schema.Struct({}), handler })]
+      const { ask } = await setUp((call) => call.use("toolu_1", "rest", "{\"for").finish(stopReason), { tools })
+      expect(await ask()).toMatchObject(outcome)
+      expect(handler).not.toHaveBeenCalled()
+    }
+  )
 
   it("joins a character that is split between two packets", async () => {
     const delta = JSON.stringify({ type: "content_block_delta", delta: { type: "text_delta", text: "😀" } })

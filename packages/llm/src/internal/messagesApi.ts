@@ -1,6 +1,6 @@
 // Reads the events of a streamed Messages API response. What it does not know, it takes as a sign of life.
 import type { Usage } from "../Chat.js"
-import type { ModelError, Part } from "../Model.js"
+import type { Finish, ModelError, Part } from "../Model.js"
 import { incomplete, refused } from "./status.js"
 
 type Fields = Readonly<Record<string, unknown>>
@@ -35,8 +35,32 @@ const essential = ["message_start", "content_block_start", "content_block_delta"
 export const wordsOf = (body: unknown, key: string): string | undefined =>
   text(fields(fields(body).error).message)?.replaceAll(key, "<redacted>").slice(0, 500)
 
+type Read = Part | { readonly reasoning: string } | ModelError
+
+/** The field of its block that each type of delta adds to. */
+const deltaFields = new Map<unknown, string>([
+  ["text_delta", "text"],
+  ["thinking_delta", "thinking"],
+  ["signature_delta", "signature"],
+  ["input_json_delta", "partial_json"]
+])
+
+/** The API wants the blocks back as it gave them, but refuses an empty text. */
+const withToolCalls = (finish: Finish, blocks: Iterable<Fields>): Finish | ModelError => {
+  const content = [...blocks].filter((block) => block.text !== "").map(({ partial_json: json, ...block }) =>
+    text(json) ? { ...block, input: parse(json as string) } : block
+  ) as Array<Fields>
+  const calls = content.filter(({ type }) => type === "tool_use")
+  if (calls.some(({ id, input, name }) => !text(id) || !text(name) || input === undefined)) {
+    return incomplete("The model sent a broken call of a tool")
+  }
+  const toolCalls = calls.map(({ id, input, name }) => ({ id: id as string, name: name as string, input }))
+  return { ...finish, toolCalls, native: { claude: content } }
+}
+
 /** Makes the reader of one response. */
-export const makeReader = (key: string): (event: { event: string | null, data: string }) => Part | ModelError => {
+export const makeReader = (key: string): (event: { event: string | null, data: string }) => Read => {
+  const blocks = new Map<unknown, Record<string, unknown>>()
   let stopReason = "unknown"
   let usage: Usage = {}
   // The counts are running totals.
@@ -47,6 +71,16 @@ export const makeReader = (key: string): (event: { event: string | null, data: s
     }
   }
 
+  const add = (index: unknown, delta: Fields): Read => {
+    const field = deltaFields.get(delta.type)
+    if (field === undefined) return ""
+    const piece = text(delta[field])
+    if (piece === undefined) return incomplete(`The model sent a ${field} delta with no ${field}`)
+    const block = blocks.get(index) ?? {}
+    block[field] = (text(block[field]) ?? "") + piece
+    return field === "text" ? piece : field === "thinking" ? { reasoning: piece } : ""
+  }
+
   return ({ data, event }) => {
     const parsed = parse(data)
     const type = event ?? text(parsed?.type) ?? ""
@@ -54,10 +88,9 @@ export const makeReader = (key: string): (event: { event: string | null, data: s
     const body = parsed ?? {}
     switch (type) {
       case "content_block_delta":
-        return fields(body.delta).type === "text_delta"
-          ? text(fields(body.delta).text) ?? incomplete("The model sent a text delta with no text")
-          : ""
+        return add(body.index, fields(body.delta))
       case "content_block_start":
+        blocks.set(body.index, { ...fields(body.content_block) })
         return fields(body.content_block).type === "text" ? text(fields(body.content_block).text) ?? "" : ""
       case "message_start":
         note(fields(fields(body.message).usage))
@@ -67,7 +100,9 @@ export const makeReader = (key: string): (event: { event: string | null, data: s
         stopReason = text(fields(body.delta).stop_reason) ?? stopReason
         return ""
       case "message_stop":
-        return { stopReason, usage }
+        // With any other reason, such as the length limit, a call may be cut short.
+        if (stopReason !== "tool_use") return { stopReason, usage }
+        return withToolCalls({ stopReason, usage }, blocks.values())
       case "error":
         return refused("The model broke off", {
           status: statuses.get(fields(body.error).type) ?? 500,

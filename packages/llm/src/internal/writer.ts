@@ -1,14 +1,14 @@
-// Gathers a model's pieces into the whole text, and into deltas that are worth an event.
+// Gathers a model's pieces into deltas that are worth an event.
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 
-export interface Writer {
-  readonly write: (piece: string) => Effect.Effect<void>
+export interface Writer<Part extends string> {
+  /** Only pieces of one part, such as the text or the reasoning, are joined. */
+  readonly write: (part: Part, piece: string) => Effect.Effect<void>
   /** Sends what is held, but for half a character at its end. */
   readonly flush: Effect.Effect<void>
   /** Sends all that is held. */
   readonly end: Effect.Effect<void>
-  readonly text: () => string
 }
 
 /** In UTF-16 code units. */
@@ -24,12 +24,12 @@ const cut = (held: string): number => {
  * A piece that comes after a quiet spell goes out at once. Those that follow within `window` milliseconds go together
  * at its end. With no window, nothing goes out until a flush.
  */
-export const makeWriter = (
-  send: (delta: string) => Effect.Effect<void>,
+export const makeWriter = <Part extends string>(
+  send: (part: Part, delta: string) => Effect.Effect<void>,
   window: number | undefined
-): Effect.Effect<Writer, never, Scope.Scope> =>
+): Effect.Effect<Writer<Part>, never, Scope.Scope> =>
   Effect.gen(function*() {
-    let text = ""
+    let current: Part | undefined
     let held = ""
     let windowOpen = false
     const opened = Effect.unsafeMakeLatch()
@@ -38,7 +38,7 @@ export const makeWriter = (
     const sendUpTo = (end: number) => {
       const delta = held.slice(0, end)
       held = held.slice(end)
-      return send(delta)
+      return send(current!, delta)
     }
     const flush = inTurn(Effect.gen(function*() {
       while (cut(held) > 0) yield* sendUpTo(cut(held))
@@ -55,19 +55,19 @@ export const makeWriter = (
       windowOpen = false
     }).pipe(Effect.forever, Effect.forkScoped)
 
-    return {
-      write: (piece) =>
-        Effect.suspend(() => {
-          text += piece
-          held += piece
-          if (window === undefined) return Effect.void
-          if (window === 0 || held.length >= largestDelta) return flush
-          if (windowOpen || cut(held) === 0) return Effect.void
-          windowOpen = true
-          return Effect.zipRight(flush, opened.open)
-        }),
-      flush,
-      end: Effect.zipRight(flush, Effect.suspend(() => held === "" ? Effect.void : sendUpTo(held.length))),
-      text: () => text
-    }
+    const end = Effect.zipRight(flush, Effect.suspend(() => held === "" ? Effect.void : sendUpTo(held.length)))
+    const write: Writer<Part>["write"] = (part, piece) =>
+      Effect.suspend(() => {
+        if (piece === "") return Effect.void
+        if (part !== current && held !== "") return Effect.zipRight(end, write(part, piece))
+        current = part
+        held += piece
+        if (window === undefined) return Effect.void
+        if (window === 0 || held.length >= largestDelta) return flush
+        if (windowOpen || cut(held) === 0) return Effect.void
+        windowOpen = true
+        return Effect.zipRight(flush, opened.open)
+      })
+
+    return { write, flush, end }
   })

@@ -9,6 +9,7 @@ export class Call {
   /** Settles when the response has ended or its connection has closed. */
   readonly closed: Promise<unknown>
   readonly at = Date.now()
+  private blocks = 0
 
   constructor(
     readonly path: string,
@@ -38,6 +39,20 @@ export class Call {
   say(...texts: Array<string>): this {
     for (const text of texts) this.event("content_block_delta", { index: 0, delta: { type: "text_delta", text } })
     return this
+  }
+
+  /** Sends a whole block after the first, which is the text. */
+  block(block: object, ...deltas: Array<object>): this {
+    const index = ++this.blocks
+    this.event("content_block_start", { index, content_block: block })
+    for (const delta of deltas) this.event("content_block_delta", { index, delta })
+    return this.event("content_block_stop", { index })
+  }
+
+  /** Calls a tool, with its input in two pieces. */
+  use(id: string, name: string, json: string): this {
+    const pieces = [json.slice(0, 3), json.slice(3)].map((partial_json) => ({ type: "input_json_delta", partial_json }))
+    return this.block({ type: "tool_use", id, name, input: {} }, ...pieces)
   }
 
   finish(stopReason = "end_turn"): void {
