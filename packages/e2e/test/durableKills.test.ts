@@ -6,6 +6,7 @@ import { expect, it } from "vitest"
 import { spawnChild } from "./support/child.js"
 import { root, temporaryFolder } from "./support/folder.js"
 import { freePort } from "./support/port.js"
+import { startPostgres } from "./support/postgres.js"
 import { startRedis } from "./support/redis.js"
 
 const kills = 100
@@ -28,6 +29,12 @@ const backends = {
     source: `import { RedisBackend } from "@effect-taskbridge/redis"
       serve((url) => RedisBackend.layer({ url, workerTimeout: 200 }))`,
     place: () => startRedis()
+  },
+  Postgres: {
+    // The Layer would load its driver only when the server's turn has come.
+    source: `import "pg"; import "graphile-worker"; import { PostgresBackend } from "@effect-taskbridge/sql"
+      serve((url) => PostgresBackend.layer({ url, workerTimeout: 200 }))`,
+    place: () => startPostgres()
   }
 }
 
@@ -37,7 +44,8 @@ const bundle = async (name, source) => {
   mkdirSync(join(outfile, ".."), { recursive: true })
   const contents = `import { serve } from "./durableNode.mjs"\n${source}`
   const stdin = { contents, resolveDir: join(root, "packages/e2e/test/programs") }
-  await build({ stdin, outfile, bundle: true, minify: true, platform: "node", external: ["libsql"], logLevel: "error" })
+  const external = ["libsql", "typescript"]
+  await build({ stdin, outfile, bundle: true, minify: true, platform: "node", external, logLevel: "error" })
   return outfile
 }
 

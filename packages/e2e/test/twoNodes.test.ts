@@ -10,6 +10,7 @@ import { collect, transports, withClient } from "./support/client.js"
 import { root, temporaryFolder } from "./support/folder.js"
 import { startNginx, upgradeDirectives } from "./support/nginx.js"
 import { freePort, isListening } from "./support/port.js"
+import { startPostgres } from "./support/postgres.js"
 import { startRedis } from "./support/redis.js"
 import { waitUntil } from "./support/wait.js"
 
@@ -18,17 +19,21 @@ const chains = [...transports.map((transport) => [transport]), transports]
 const messages = (events: ReadonlyArray<TaskEvent.TaskEvent>) =>
   events.flatMap((event) => event._tag === "TaskMessage" ? [JSON.parse(event.payload.message)] : [])
 
-it("brings 200 observers to one terminal event each, past a killed node and Redis", { timeout: 400_000 }, async () => {
+const stores = { Redis: startRedis, Postgres: startPostgres }
+
+it.for(Object.keys(stores))("brings 200 observers to one terminal event each, past a killed node and %s", {
+  timeout: 400_000
+}, async (name) => {
   const folder = temporaryFolder("nodes")
   onTestFinished(folder.remove)
   const finishFile = join(folder.path, "finish")
-  const redis = await startRedis({ durable: true })
-  onTestFinished(redis.stop)
+  const store = await stores[name]({ durable: true })
+  onTestFinished(store.stop)
 
   const [victim, survivor] = await Promise.all(["victim", "survivor"].map(async (name) => {
     const port = await freePort()
     const program = join(root, "packages/e2e/test/programs/servingNode.mjs")
-    const child = spawnChild(process.execPath, [program, name, String(port), redis.url, finishFile])
+    const child = spawnChild(process.execPath, [program, name, String(port), store.url, finishFile])
     onTestFinished(() => child.stop("SIGKILL"))
     await child.until("the node listens", () => isListening(port))
     return { child, port }
@@ -50,11 +55,11 @@ it("brings 200 observers to one terminal event each, past a killed node and Redi
     await flows("all tasks to run", plans)
     await victim.child.stop("SIGKILL")
     await flows("events after the node's death", ranOn("survivor"))
-    await redis.kill()
+    await store.kill()
     await waitUntil("a refusal", async () => (await fetch(`${nginx.url}/ready`)).status === 503)
     await waitUntil("a broken link on each transport", () => transports.every((name) => broken().includes(name)))
-    await redis.start()
-    await flows("events after Redis's return", ranOn("survivor"))
+    await store.start()
+    await flows("events after the store's return", ranOn("survivor"))
     writeFileSync(finishFile, "")
   }
 

@@ -8,7 +8,7 @@ import { temporaryFolder } from "../support/folder.js"
 import { freePort } from "../support/port.js"
 import { findProgram, runProgram } from "../support/program.js"
 import { cluster, endOf, refusal, rightsInManual, untilReady } from "./cluster.js"
-import { startRelay } from "./relay.js"
+import { startRelay } from "../support/relay.js"
 
 const expectWorking = async (node) => {
   expect(await endOf(node.api, await node.api.start("echo"))).toBe("COMPLETED")

@@ -4,33 +4,18 @@ import { Redis } from "ioredis"
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
-import { fileURLToPath } from "node:url"
 import { expect } from "vitest"
 import { serverOn } from "../../../server/test/support/server.js"
-import { eventually, isTerminal, typesOf } from "../../../server/test/support/wire.js"
-import { spawnChild } from "../support/child.js"
+import { eventually } from "../../../server/test/support/wire.js"
+import { spawnWorker, workerTimeout } from "../nodes/support.js"
 import { root } from "../support/folder.js"
 import { startRedis } from "../support/redis.js"
 
-export const workerTimeout = 2000
+export { endOf, expectWorking, untilReady, withFile, workerTimeout } from "../nodes/support.js"
 
 /** The rules that docs/deployment.md gives to `ACL SETUSER`. */
 export const rightsInManual = /ACL SETUSER taskbridge on >PASSWORD([^`]+)/
   .exec(readFileSync(join(root, "docs/deployment.md"), "utf8"))[1].trim().split(/\s+/)
-
-export const untilReady = ({ url }, status = 200) =>
-  eventually(async () => expect((await fetch(`${url}/ready`)).status).toBe(status))
-
-/** How a task ended, without the `TASK_`. It fails, and does not hang, if the task never does. */
-export const endOf = async (api, taskId) => {
-  let last
-  await eventually(async () => {
-    const { events } = (await api.poll(taskId, { waitTimeoutMs: 0, afterEventId: last?.eventId ?? "" })).body
-    last = events.at(-1) ?? last
-    expect(last).toSatisfy(isTerminal)
-  })
-  return typesOf([last])[0]
-}
 
 /** The message with which the Layer refuses to start. */
 export const refusal = (options) =>
@@ -63,13 +48,12 @@ export const cluster = async (t, options = {}) => {
       await sleep(2 * workerTimeout)
       return (await stat(name) - before) / (performance.now() - since) * 1000
     },
-    spawnWorker: async () => {
-      const program = fileURLToPath(new URL("worker.mjs", import.meta.url))
-      const child = spawnChild(process.execPath, [program, redis.url, String(workerTimeout)])
-      t.onTestFinished(() => child.stop("SIGKILL"))
-      await child.until("the worker listens", () => child.output().includes("listening"))
-      return child
-    }
+    spawnWorker: () => spawnWorker(t, { url: redis.url }),
+    store: redis,
+    blobs: () => admin.keys("*:blobs:*"),
+    urlAt: (port) => `redis://127.0.0.1:${port}`,
+    connections: async () => (await admin.client("LIST")).match(/user=taskbridge/g).length,
+    connectionsPerNode: [4, 4]
   }
 }
 

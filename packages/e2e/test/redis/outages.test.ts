@@ -5,20 +5,11 @@ import { setTimeout as sleep } from "node:timers/promises"
 import { describe, expect, it } from "vitest"
 import { task } from "../../../server/test/support/server.js"
 import { eventually, oneTo, typesOf } from "../../../server/test/support/wire.js"
-import { cluster, endOf, untilReady, workerTimeout } from "./cluster.js"
-import { startRelay } from "./relay.js"
+import { cluster, endOf, expectWorking, untilReady, withFile, workerTimeout } from "./cluster.js"
+import { startRelay } from "../support/relay.js"
 
 const clients = async (admin, ...filter) =>
   (await admin.client("LIST", ...filter)).trim().split("\n").filter((line) => !/cmd=client|flags=[SM]/.test(line))
-
-/** The node is ready, runs a new task, and delivers the answer to a question that was asked before the trouble. */
-const expectWorking = async (node, { seen, suspendId, taskId }) => {
-  await untilReady(node)
-  expect(await endOf(node.api, await eventually(() => node.api.start("echo")))).toBe("COMPLETED")
-  expect(seen.events.map(({ type }) => type)).not.toContain("TASK_FAILED")
-  expect((await node.api.act(taskId, suspendId)).body.status).toBe("ACCEPTED")
-  expect(await endOf(node.api, taskId)).toBe("COMPLETED")
-}
 
 describe.concurrent("the way to Redis changes", () => {
   it("moves every connection to the new primary after a FAILOVER", async (t) => {
@@ -36,24 +27,6 @@ describe.concurrent("the way to Redis changes", () => {
     await expectWorking(node, asking)
     await eventually(async () => expect(await clients(next.admin)).toHaveLength(4))
     expect(await clients(old.admin)).toEqual([])
-  })
-
-  it("takes tasks again, and loses none, when its connections go silent and new ones work", async (t) => {
-    const { node, redis } = await cluster(t)
-    const { silence, url } = await startRelay(t, redis.port)
-    const backend = { workerTimeout: 15_000 }
-    const [front] = await Promise.all([node({ concurrency: 0, backend }), node({ backend: { ...backend, url } })])
-    const asking = await front.api.suspended()
-    // From here on the other node would take the task away, if the worker stayed silent for a whole timeout.
-    await sleep(backend.workerTimeout)
-    silence()
-    const silentSince = Date.now()
-    const taskId = await front.api.start("echo")
-    expect(await endOf(front.api, taskId)).toBe("COMPLETED")
-    const [started] = await front.api.events(taskId)
-    expect(Date.parse(started.createdAt) - silentSince).toBeLessThan(backend.workerTimeout)
-    await sleep(backend.workerTimeout)
-    await expectWorking(front, asking)
   })
 
   it.for(["silent", "killed"])("delivers again when only the subscriber is %s", async (how, t) => {
@@ -222,14 +195,6 @@ describe.concurrent("Redis refuses", () => {
   })
 })
 
-const withFile = (taskType, bytes, files = 1) => {
-  const form = new FormData()
-  form.set("clientRequestId", crypto.randomUUID())
-  form.set("taskType", taskType)
-  for (const n of oneTo(files)) form.append("attachments", new Blob([Buffer.alloc(bytes, n)]), `${n}.bin`)
-  return form
-}
-
 describe.concurrent("Redis is full", () => {
   it("lets tasks be claimed, answered, ended and cancelled, refuses starts, and recovers by itself", async (t) => {
     const { admin, node, stat } = await cluster(t)
@@ -276,29 +241,6 @@ describe.concurrent("Redis is full", () => {
 })
 
 describe("large files", () => {
-  it("sends 10 of 10 MiB over 100 Mbit/s and reads them back, while other starts go on", async (t) => {
-    const { admin, node, redis } = await cluster(t)
-    const relay = await startRelay(t, redis.port, { bitsPerSecond: 100e6 })
-    const read = task("read", (_, { attachments }) =>
-      Effect.forEach(attachments, ({ bytes }) => Effect.map(bytes, (all) => [all.length, all.at(-1)]), {
-        concurrency: "unbounded"
-      }))
-    const { api } = await node({ tasks: [read], backend: { url: relay.url, workerTimeout: "15 seconds" } })
-    let done = false
-    const large = api.post("", withFile("read", 10 * 2 ** 20, 10))
-      .then(({ body }) => body.taskId === undefined ? [] : api.events(body.taskId))
-      .finally(() => done = true)
-    let others = 0
-    for (; !done; others++) {
-      expect(typesOf(await api.run("echo"))).toEqual(["STARTED", "COMPLETED"])
-      await sleep(100)
-    }
-    expect((await large).at(-1)?.payload.result).toEqual(oneTo(10).map((n) => [10 * 2 ** 20, n]))
-    // Behind the files on one connection, a task would get a turn only between two of them.
-    expect(others).toBeGreaterThan(20)
-    expect(await admin.keys("*:blobs:*")).toEqual([])
-  })
-
   it("keeps nothing of an upload that Redis had no room for", async (t) => {
     const { admin, node, stat } = await cluster(t)
     const { api } = await node()

@@ -16,7 +16,7 @@ const cable = (bitsPerSecond) => {
     })
 }
 
-/** The network between the nodes and a Redis, and the name that leads to it. */
+/** The network between the nodes and their backend, and the name that leads to it. */
 export const startRelay = async (t, port, { bitsPerSecond = Infinity, host = "127.0.0.1" } = {}) => {
   const [up, down] = [cable(bitsPerSecond), cable(bitsPerSecond)]
   const pairs = new Set()
@@ -39,10 +39,13 @@ export const startRelay = async (t, port, { bitsPerSecond = Infinity, host = "12
     for (const { far, near } of pairs) [near, far].forEach((socket) => socket.destroy())
   })
   return {
+    port: server.address().port,
+    /** How many connections it has had. */
+    accepted: () => pairs.size,
     url: `redis://${host.includes(":") ? `[${host}]` : host}:${server.address().port}`,
     /** New connections go to another port. The open ones stay where they are. */
     pointAt: (next) => port = next,
-    /** The open connections pass nothing more, not even their end. `choose` gets the port that Redis sees. */
+    /** The open connections pass nothing more, not even their end. `choose` gets the port that the backend sees. */
     silence: (choose = () => true) => {
       for (const pair of pairs) {
         if (!choose(pair.far.localPort)) continue

@@ -1,11 +1,11 @@
-// A node for tests to kill and pause. Arguments: the Redis URL and the worker timeout in milliseconds.
-import { RedisBackend } from "@effect-taskbridge/redis"
+// A node for tests to kill and pause. Its argument is its backend's options, as JSON.
 import { Authenticator, NodeTaskServer, Task } from "@effect-taskbridge/server"
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import * as Console from "effect/Console"
 import * as Effect from "effect/Effect"
+import { backendAt } from "./backend.mjs"
 
-const [url, workerTimeout] = process.argv.slice(2)
+const backend = await backendAt(JSON.parse(process.argv[2]))
 
 const tick = (_, task) =>
   Effect.forever(Effect.delay(task.message("tick"), 20)).pipe(
@@ -32,6 +32,6 @@ NodeTaskServer.make({ tasks, port: 0, shutdownGrace: 100 }).pipe(
   Effect.flatMap((server) => Console.log(`listening ${server.url}`)),
   Effect.zipRight(Effect.never),
   Effect.scoped,
-  Effect.provide([Authenticator.layerAnonymous, RedisBackend.layer({ url, workerTimeout: Number(workerTimeout) })]),
+  Effect.provide([Authenticator.layerAnonymous, backend]),
   NodeRuntime.runMain
 )

@@ -1,0 +1,4 @@
+import { nodeTests } from "../nodes/index.js"
+import { cluster } from "./cluster.js"
+
+nodeTests(cluster)
