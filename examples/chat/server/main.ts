@@ -14,8 +14,9 @@ import { createServer } from "node:http"
 import type { AddressInfo } from "node:net"
 import { job } from "./job.js"
 import { pageRoutes } from "./page.js"
+import { tools } from "./tools.js"
 
-const system = "You are a helpful assistant. Your answers are shown as plain text, so write no Markdown."
+const system = "You are a helpful assistant. Your answers are shown as Markdown, without HTML or images."
 
 /** There is no login, so another site must not reach the model by pointing its own name at this machine. */
 const isLocal = (host = ""): boolean => /^(127\.0\.0\.1|localhost)(:\d+)?$/.test(host)
@@ -23,7 +24,8 @@ const isLocal = (host = ""): boolean => /^(127\.0\.0\.1|localhost)(:\d+)?$/.test
 const main = Effect.gen(function*() {
   const port = yield* Config.withDefault(Config.integer("PORT"), 8080)
   const model = yield* ModelConfig.load
-  const tasks = yield* TaskServer.make({ tasks: [ChatTask.make({ model, system }), job], shutdownGrace: "1 second" })
+  const chat = ChatTask.make({ model, system, tools, reasoning: true })
+  const tasks = yield* TaskServer.make({ tasks: [chat, job], shutdownGrace: "1 second" })
   const about = { name: model.name, scripted: model.name === ScriptedModel.name }
   const routes = HttpRouter.concat(tasks.router, pageRoutes()).pipe(
     HttpRouter.get("/model", HttpServerResponse.json(about))

@@ -17,7 +17,8 @@ import * as Stream from "effect/Stream"
 import { interleave, mark, Marks, type Part } from "./internal/parts.js"
 import { makeDeltas, write } from "./internal/text.js"
 
-export type { Part, ReasoningPart, TextPart, ToolPart } from "./internal/parts.js"
+export { Part } from "./internal/parts.js"
+export type { ReasoningPart, TextPart, ToolPart } from "./internal/parts.js"
 
 /** A task's state, with the text so far. A failed or cancelled task keeps its text. */
 export interface Answer extends TaskState.TaskState {

@@ -11,8 +11,9 @@ const setting = (name: string): Effect.Effect<string | undefined> =>
   Effect.map(Effect.orDie(Config.withDefault(Config.string(name), "")), (value) => value.trim() || undefined)
 
 /**
- * Claude if `TASKBRIDGE_LLM_API_KEY` is set, with `TASKBRIDGE_LLM_MODEL` and optionally `TASKBRIDGE_LLM_URL`.
- * Otherwise the scripted model. The settings come from Effect's `ConfigProvider`, by default the environment.
+ * Claude if `TASKBRIDGE_LLM_API_KEY` is set, with `TASKBRIDGE_LLM_MODEL` and optionally `TASKBRIDGE_LLM_URL` and
+ * `TASKBRIDGE_LLM_THINKING`. Otherwise the scripted model. The settings come from Effect's `ConfigProvider`, by default
+ * the environment.
  */
 export const load: Effect.Effect<Model, Claude.SetupError> = /* @__PURE__ */ Effect.gen(function*() {
   const key = yield* setting("TASKBRIDGE_LLM_API_KEY")
@@ -23,5 +24,7 @@ export const load: Effect.Effect<Model, Claude.SetupError> = /* @__PURE__ */ Eff
       message: "TASKBRIDGE_LLM_API_KEY is set, so TASKBRIDGE_LLM_MODEL must name the model to call."
     })
   }
-  return yield* Claude.make({ apiKey: Redacted.make(key), model, url: yield* setting("TASKBRIDGE_LLM_URL") })
+  const [url, budget] = [yield* setting("TASKBRIDGE_LLM_URL"), yield* setting("TASKBRIDGE_LLM_THINKING")]
+  const thinking = budget === undefined || budget === "adaptive" ? budget : Number(budget)
+  return yield* Claude.make({ apiKey: Redacted.make(key), model, url, thinking })
 })

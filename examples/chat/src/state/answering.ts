@@ -5,18 +5,19 @@ import { Answer, Chat } from "@effect-taskbridge/llm/client"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
-import { change, isWriting, liveTextAtom, messagesFor, type Turn, turnsAtom } from "./conversation.js"
+import { change, isWriting, kept, liveAnswerAtom, messagesFor, type Turn, turnsAtom } from "./conversation.js"
 import { explain, follow, type FollowError, tracked } from "./follow.js"
 import { until } from "./network.js"
 import { workerAtom } from "./runtime.js"
 
 const projection = tracked(Answer.projection, Answer.Answer)
 
-const ending = ({ failure, result, status, text }: Answer.Answer): Partial<Turn> => {
-  if (status === "Failed") return { status, text, error: failure?.message || "The answer failed." }
-  if (status === "Cancelled") return { status: "Stopped", text }
+const ending = (answer: Answer.Answer): Partial<Turn> => {
+  const { failure, result, status } = answer
+  if (status === "Failed") return { status, ...kept(answer), error: failure?.message || "The answer failed." }
+  if (status === "Cancelled") return { status: "Stopped", ...kept(answer) }
   const { model, stopReason } = Option.getOrUndefined(Schema.decodeUnknownOption(Chat.Result)(result)) ?? {}
-  return { status: "Done", text, model, stopReason }
+  return { status: "Done", ...kept(answer), model, stopReason }
 }
 
 const answer = (turn: Turn) => {
@@ -25,10 +26,11 @@ const answer = (turn: Turn) => {
     Atom.update(turnsAtom, change(requestId, from, fields))
   const find = (turns: ReadonlyArray<Turn>) => turns.find((other) => other.requestId === requestId)
   const current = Effect.map(Atom.get(turnsAtom), find)
-  const liveText = liveTextAtom(requestId)
+  const live = liveAnswerAtom(requestId)
 
   const fail = (error: FollowError) =>
-    Effect.flatMap(Atom.get(liveText), (text) => update("Writing", { status: "Failed", text, error: explain(error) }))
+    Effect.flatMap(Atom.get(live), (last) =>
+      update("Writing", { status: "Failed", ...kept(last), error: explain(error) }))
 
   return Effect.gen(function*() {
     const bridge = yield* TaskBridge.TaskBridge
@@ -38,7 +40,7 @@ const answer = (turn: Turn) => {
     yield* update("Writing", { taskId })
 
     // With no write interval, a text is stored before it is shown, so a reload never shows less.
-    const write = follow(taskId, projection, { writeInterval: 0 }, ({ text }) => Atom.set(liveText, text)).pipe(
+    const write = follow(taskId, projection, { writeInterval: 0 }, (state) => Atom.set(live, state)).pipe(
       Effect.matchEffect({ onSuccess: (last) => update("Writing", ending(last)), onFailure: fail }),
       Effect.raceFirst(until(turnsAtom, (turns) => !isWriting(find(turns))))
     )

@@ -1,6 +1,6 @@
 /** The conversation as stored data, and what the user can do to it. `answering.ts` does the work that follows. */
 import { Atom } from "@effect-atom/atom-react"
-import type { Chat } from "@effect-taskbridge/llm/client"
+import { Answer, type Chat } from "@effect-taskbridge/llm/client"
 import * as Schema from "effect/Schema"
 import { storedAtom } from "./stored.js"
 
@@ -14,6 +14,8 @@ const Turn = Schema.Struct({
   status: Schema.Literal("Writing", "Done", "Stopping", "Stopped", "Failed"),
   /** Empty while `Writing`: the projection holds the text until then. */
   text: Schema.String,
+  /** Only for an answer that is more than its text. */
+  parts: Schema.optional(Schema.Array(Answer.Part)),
   stopReason: Schema.optional(Schema.String),
   model: Schema.optional(Schema.String),
   /** Until it is dismissed. */
@@ -27,15 +29,23 @@ type Turns = ReadonlyArray<Turn>
 export const turnsAtom = storedAtom<Turns>("conversation", Schema.Array(Turn), [])
 export const streamingAtom = storedAtom("streaming", Schema.Boolean, true)
 
-/** The text so far of the answer that is being written. */
-const liveAtom = Atom.keepAlive(Atom.make({ requestId: "", text: "" }))
+const nothingYet = Answer.projection.initial
 
-export const liveTextAtom = Atom.family((requestId: string) =>
+/** The answer that is being written. */
+const liveAtom = Atom.keepAlive(Atom.make({ requestId: "", answer: nothingYet }))
+
+export const liveAnswerAtom = Atom.family((requestId: string) =>
   Atom.writable(
-    (get) => get(liveAtom).requestId === requestId ? get(liveAtom).text : "",
-    (context, text: string) => context.set(liveAtom, { requestId, text })
+    (get) => get(liveAtom).requestId === requestId ? get(liveAtom).answer : nothingYet,
+    (context, answer: Answer.Answer) => context.set(liveAtom, { requestId, answer })
   )
 )
+
+/** What a turn keeps of an answer that it follows no further. A tool that has not ended shows as stopped. */
+export const kept = (answer: Answer.Answer): Pick<Turn, "text" | "parts"> => {
+  const parts = Answer.parts({ ...answer, status: "Cancelled" })
+  return { text: answer.text, parts: parts.some(({ _tag }) => _tag !== "Text") ? parts : undefined }
+}
 
 export const isWriting = (turn: Turn | undefined): boolean => turn?.status === "Writing"
 
@@ -70,7 +80,7 @@ export const sendAtom = Atom.fnSync((prompt: string, get) => {
 
 /** Takes effect on the page at once, with or without a network. */
 export const stopAtom = Atom.fnSync((requestId: string, get) => {
-  const stop = change(requestId, "Writing", { status: "Stopping", text: get(liveTextAtom(requestId)) })
+  const stop = change(requestId, "Writing", { status: "Stopping", ...kept(get(liveAnswerAtom(requestId))) })
   get.set(turnsAtom, stop(get(turnsAtom)))
 })
 
@@ -78,8 +88,10 @@ export const stopAtom = Atom.fnSync((requestId: string, get) => {
 export const retryAtom = Atom.fnSync((_: void, get) => {
   const turns = get(turnsAtom)
   const last = turns.at(-1)
-  if (last?.status !== "Failed") return
+  if (last === undefined || isWriting(last)) return
   const { prompt, requestId, stream, taskId } = last
-  const again = taskId === undefined ? ask(prompt, stream, requestId) : ask(prompt, get(streamingAtom))
+  const again = last.status === "Failed" && taskId === undefined
+    ? ask(prompt, stream, requestId)
+    : ask(prompt, get(streamingAtom))
   get.set(turnsAtom, [...turns.slice(0, -1), again])
 })

@@ -6,7 +6,7 @@ import * as Exit from "effect/Exit"
 import * as Record from "effect/Record"
 import * as Schema from "effect/Schema"
 import { explain, follow, tracked } from "./follow.js"
-import { runtime, workerAtom } from "./runtime.js"
+import { workerAtom } from "./runtime.js"
 import { storedAtom } from "./stored.js"
 
 const Job = Schema.Struct({
@@ -69,7 +69,3 @@ const run = ({ input, requestId, taskId: known }: Job) => {
 }
 
 export const jobWorkerAtom = workerAtom(jobsAtom, (job) => job.ended === undefined, run)
-
-export const decideAtom = runtime.fn(({ taskId, ...action }: TaskBridge.Action & { readonly taskId: string }) =>
-  Effect.flatMap(TaskBridge.TaskBridge, (bridge) => Effect.mapError(bridge.submitAction(taskId, action), explain))
-)

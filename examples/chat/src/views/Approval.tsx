@@ -2,7 +2,7 @@ import { Result, useAtom } from "@effect-atom/atom-react"
 import type { TaskEvent } from "@effect-taskbridge/client"
 import * as Option from "effect/Option"
 import { type ReactNode, useEffect, useRef } from "react"
-import { decideAtom } from "../state/jobs.js"
+import { decideAtom } from "../state/decide.js"
 
 interface Props {
   readonly name: string
@@ -14,10 +14,10 @@ interface Props {
 /** Stays until the task's own events show that it has moved on, so an answer from another tab closes it too. */
 export const Approval = ({ name, onClose, suspension: { interaction, suspendId }, taskId }: Props): ReactNode => {
   const dialog = useRef<HTMLDialogElement>(null)
-  const [decision, decide] = useAtom(decideAtom)
+  const [decision, decide] = useAtom(decideAtom(suspendId))
   useEffect(() => dialog.current?.showModal(), [])
   const error = Option.getOrUndefined(Result.error(decision))
-  const answer = (actionType: string) => () => decide({ taskId, suspendId, actionType })
+  const answer = (actionType: "approve" | "reject") => () => decide({ taskId, actionType })
 
   return (
     <dialog ref={dialog} aria-label={name} onClose={onClose}>

@@ -6,7 +6,11 @@ import { Icon } from "./controls.js"
 import { Exchange } from "./Exchange.js"
 import { useStickToEnd } from "./useStickToEnd.js"
 
-const suggestions = ["What happens if I reload while you answer?", "Tell me a long story about a bridge."]
+const suggestions = [
+  "What happens if I reload while you answer?",
+  "Show me some Markdown with code.",
+  "Count the words of this message, and save it as a note."
+]
 
 export const ChatView = (): ReactNode => {
   const turns = useAtomValue(turnsAtom)

@@ -1,11 +1,14 @@
 import { useAtomSet, useAtomValue } from "@effect-atom/atom-react"
+import { Answer } from "@effect-taskbridge/llm/client"
 import type { ReactNode } from "react"
-import { change, isWriting, liveTextAtom, type Turn, turnsAtom } from "../state/conversation.js"
+import { change, isWriting, liveAnswerAtom, type Turn, turnsAtom } from "../state/conversation.js"
 import { switchesAtom } from "../state/network.js"
-import { Alert } from "./controls.js"
+import { Alert, CopyButton, Icon } from "./controls.js"
+import { Parts } from "./Parts.js"
 
 const stopNotes: Readonly<Record<string, string>> = {
   max_tokens: "Cut off at the length limit",
+  max_rounds: "Stopped after too many uses of tools",
   model_context_window_exceeded: "Cut off at the length limit",
   refusal: "The model declined to go on"
 }
@@ -24,21 +27,28 @@ const noteOf = ({ error, model, status, stopReason = "", text }: Turn, offline: 
   }
 }
 
+const keptParts = ({ parts, text }: Turn): ReadonlyArray<Answer.Part> =>
+  parts ?? (text === "" ? [] : [{ _tag: "Text", text }])
+
+const waitsForModel = (parts: ReadonlyArray<Answer.Part>): boolean =>
+  (parts.at(-1)?._tag ?? "Tool") === "Tool" &&
+  !parts.some((part) => part._tag === "Tool" && (part.state === "Waiting" || part.state === "Running"))
+
 interface Props {
   readonly turn: Turn
   /** Only the last turn can be asked again. */
   readonly onRetry: (() => void) | undefined
-  /** Told when one of the error's buttons has been used. */
+  /** Told when a button has been used that then goes away. */
   readonly onDone: () => void
 }
 
-/** A message and its answer. React sets both as text, so nothing in them is read as HTML. */
+/** A message and its answer. Nothing in either is read as HTML. */
 export const Exchange = ({ onDone, onRetry, turn }: Props): ReactNode => {
-  const liveText = useAtomValue(liveTextAtom(turn.requestId))
+  const live = useAtomValue(liveAnswerAtom(turn.requestId))
   const setTurns = useAtomSet(turnsAtom)
   const note = noteOf(turn, useAtomValue(switchesAtom).offline)
   const writing = isWriting(turn)
-  const text = writing ? liveText : turn.text
+  const parts = writing ? Answer.parts(live) : keptParts(turn)
 
   const dismiss = () => {
     setTurns(change(turn.requestId, "Failed", { error: undefined }))
@@ -54,20 +64,24 @@ export const Exchange = ({ onDone, onRetry, turn }: Props): ReactNode => {
     <>
       <article className="bubble user" aria-label="You" dir="auto">{turn.prompt}</article>
       <div className="reply">
-        {text !== "" && (
-          <article className="bubble answer" aria-label="Answer" aria-busy={writing} dir="auto">{text}</article>
-        )}
-        {writing && text === "" && (
+        <Parts parts={parts} taskId={turn.taskId} writing={writing} />
+        {writing && waitsForModel(parts) && (
           <div className="bubble thinking" role="status" aria-label="Thinking">
             <i />
             <i />
             <i />
           </div>
         )}
-        {note !== undefined && (
+        {(note !== undefined || (!writing && turn.text !== "")) && (
           <p className="note">
-            <span>{note}</span>
-            {retryButton}
+            {!writing && turn.text !== "" && <CopyButton label="Copy" text={() => turn.text} />}
+            {onRetry && (turn.status === "Done" || turn.status === "Stopped") && (
+              <button className="plain" aria-label="Regenerate" title="Regenerate" onClick={retry}>
+                <Icon name="again" />
+              </button>
+            )}
+            {note !== undefined && <span>{note}</span>}
+            {turn.error === undefined && retryButton}
           </p>
         )}
         {turn.error !== undefined && <Alert onDismiss={dismiss} action={retryButton}>{turn.error}</Alert>}

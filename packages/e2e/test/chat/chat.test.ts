@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vites
 import { startMessagesApi } from "../../../llm/test/support/messagesApi.js"
 import { launchChromium } from "../support/chromium.js"
 import { freePort } from "../support/port.js"
-import { buildChat, chatOn, eventually, startChat } from "./support.js"
+import { buildChat, chatOn, eventually, rendered, startChat } from "./support.js"
 
 const key = "made-up-key-51c9"
 let api, browser, server, settings
@@ -45,7 +45,7 @@ const open = async ({ url = server.url, ...options } = {}) => {
   /** Waits for the end, and checks the exact texts and the number of calls to the model. */
   const ends = async (texts, calls = 1) => {
     await chat.rests()
-    expect(await chat.answers()).toEqual(texts)
+    expect(await chat.answers()).toEqual(texts.map(rendered))
     expect(api.calls.length - first).toBe(calls)
   }
   return { ...chat, page, context, call, begin, ends }
@@ -54,7 +54,7 @@ const open = async ({ url = server.url, ...options } = {}) => {
 describe("a conversation", () => {
   it("is written by keyboard, shows markup as text, persists and goes to the model as history", async () => {
     const { call, ends, page, send, shows, thinking } = await open()
-    const markup = "<img src=x onerror=\"document.title='x'\"><b>bold</b> &amp; 😀"
+    const markup = "<img src=x onerror=\"document.title='x'\"><b>bold</b> & 😀"
     await page.getByText("test-model").waitFor()
     for (const pressed of ["a", "Shift+Enter", "b", "Enter"]) await page.keyboard.press(pressed)
     await thinking.waitFor()
@@ -63,7 +63,7 @@ describe("a conversation", () => {
     expect(await thinking.count()).toBe(0)
     first.say(markup).finish()
     await ends([`One ${markup}`])
-    expect(await page.locator("article *").count()).toBe(0)
+    expect(await page.locator("article :not(p)").count()).toBe(0)
 
     await page.reload()
     await send("More")
@@ -109,6 +109,62 @@ describe("a conversation", () => {
   })
 })
 
+describe("an answer", () => {
+  it("shows Markdown and code as they come, loads no image, and can be copied and regenerated", async () => {
+    const permissions = ["clipboard-read", "clipboard-write"]
+    const { button, call, ends, page, rests, send } = await open({ permissions })
+    const requests = []
+    page.on("request", (request) => requests.push(request.url()))
+    const copied = () => page.evaluate(() => navigator.clipboard.readText())
+    const begun = `# Title\n\n![a cat](${api.url}/cat.png) [run](javascript:void(0))\n\n\`\`\`ts\nconst a`
+    await send("Write")
+    const first = (await call()).say(begun)
+    await page.getByRole("heading", { name: "Title" }).waitFor()
+    expect(await page.locator("pre .hljs-keyword").textContent()).toBe("const")
+    first.say(" = 1\n```").finish()
+    await rests()
+    expect(await page.locator("article a").allTextContents()).toEqual(["Image: a cat"])
+    expect([await page.locator("article img").count(), requests.filter((url) => url.includes("cat"))]).toEqual([0, []])
+    await button("Copy the code").click()
+    await eventually(copied).toBe("const a = 1\n")
+    await button("Copy").click()
+    await eventually(copied).toBe(`${begun} = 1\n\`\`\``)
+
+    await button("Regenerate").click()
+    const second = await call(1)
+    second.say("Anew").finish()
+    await ends(["Anew"], 2)
+    expect(second.body.messages).toEqual(first.body.messages)
+  })
+
+  it("shows its reasoning and tools, and its approval outlasts a reload", async () => {
+    const { button, call, ends, page, send } = await open()
+    const states = () => page.locator(".tool .state").allTextContents()
+    const card = page.getByRole("region", { name: "Approval" })
+    await send("Note it")
+    const first = (await call()).block({ type: "thinking" }, { type: "thinking_delta", thinking: "Two notes." })
+    await page.getByText("Two notes.").waitFor()
+    first.use("a", "count_words", `{"text":"one two"}`).use("b", "save_note", `{"text":"<b>Milk</b>"}`)
+      .use("c", "save_note", `{"text":"Eggs"}`).finish("tool_use")
+    await card.waitFor()
+    await page.reload()
+    await card.getByText("<b>Milk</b>").waitFor()
+    await eventually(states).toEqual(["Done", "Needs approval"])
+    await button("Approve").click()
+    await card.getByText("Eggs").waitFor()
+    await button("Reject").click()
+    const second = await call(1)
+    second.say("Noted.").finish()
+    await ends(["Noted."], 2)
+    expect(second.body.messages.at(-1).content.map(({ content }) => content))
+      .toEqual([`{"words":2}`, `{"notes":["<b>Milk</b>"]}`, "Not approved."])
+    await page.reload()
+    await eventually(states).toEqual(["Done", "Done", "Rejected"])
+    await page.getByText("Reasoning", { exact: true }).click()
+    await page.getByText("Two notes.").waitFor()
+  })
+})
+
 describe("a reload", () => {
   it("mid-answer shows the text so far with no network, and carries on", async () => {
     const { begin, ends, page, shows, toggle } = await open()
@@ -131,7 +187,7 @@ describe("a reload", () => {
     onTestFinished(() => clearInterval(timer))
     for (let round = 0; round < 3; round++) {
       await page.reload()
-      await page.getByText(` ${words.length} `).waitFor()
+      await page.getByText(new RegExp(` ${words.length}\\b`)).waitFor()
     }
     clearInterval(timer)
     call.finish()

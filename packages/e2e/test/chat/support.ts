@@ -22,6 +22,9 @@ export const startChat = async (env: Record<string, string>) => {
 
 export const eventually = <A>(read: () => A | Promise<A>) => expect.poll(read, { timeout: 30_000, interval: 20 })
 
+/** Markdown drops the space at the end of a paragraph. */
+export const rendered = (text: string) => text.trimEnd()
+
 export const chatOn = (page: Page) => {
   const field = page.getByRole("textbox", { name: "Message" })
   const button = (name: string) => page.getByRole("button", { name, exact: true })
@@ -38,7 +41,7 @@ export const chatOn = (page: Page) => {
       await field.fill(text)
       await field.press("Enter")
     },
-    shows: (...texts: Array<string>) => eventually(answers).toEqual(texts),
+    shows: (...texts: Array<string>) => eventually(answers).toEqual(texts.map(rendered)),
     isOn: (transport: string) => eventually(() => page.locator("#transport").textContent()).toBe(transport),
     /** Waits until no answer is being written. */
     rests: () => waitUntil("the answer's end", () => button("Send").isVisible(), 30_000)

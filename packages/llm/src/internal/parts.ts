@@ -29,6 +29,22 @@ export interface ToolPart extends Omit<ToolUse, "state"> {
 /** A part of an answer. Switch on `_tag`. */
 export type Part = TextPart | ReasoningPart | ToolPart
 
+/** The Schema, for an app that stores parts. */
+export const Part: Schema.Schema<Part> = /* @__PURE__ */ Schema.suspend(() =>
+  Schema.Union(
+    Schema.TaggedStruct("Text", { text: Schema.String }),
+    Schema.TaggedStruct("Reasoning", { text: Schema.String }),
+    Schema.TaggedStruct("Tool", {
+      toolCallId: Schema.String,
+      toolName: Schema.String,
+      input: Schema.Unknown,
+      state: Schema.Literal("Waiting", "Running", "Done", "Failed", "Rejected", "Stopped"),
+      output: Schema.optional(Schema.Unknown),
+      suspendId: Schema.optional(Schema.String)
+    })
+  )
+)
+
 interface Mark {
   /** The length that the text had. */
   readonly at: number
