@@ -15,6 +15,8 @@ const log = (change) => broken(EventLog.EventLog, change)
 const registry = (change) => broken(TaskRegistry.TaskRegistry, change)
 const executor = (change) => broken(Executor.Executor, change)
 const journal = (change) => registry((real) => ({ journal: { ...real.journal, ...change(real.journal) } }))
+const index = (change) => registry((real) => ({ index: { ...real.index, ...change(real.index) } }))
+const selecting = (change) => index((real) => ({ select: (given) => real.select({ ...given, ...change(given) }) }))
 const creating = (change) => registry((real) => ({ create: (given) => real.create({ ...given, ...change(given) }) }))
 const committing = (change) => registry((real) => ({ commit: (given) => real.commit({ ...given, ...change(given) }) }))
 const appending = (change) => log((real) => ({ append: (given) => real.append({ ...given, ...change(given) }) }))
@@ -82,6 +84,12 @@ const faults = [
   ],
   ["forgets finished steps", journal(() => ({ read: () => Effect.succeed([]) })), "wakes at its answer"],
   ["never wakes a sleeper", journal(() => ({ nextToWake: () => Effect.succeed([]) })), "sleep is over"],
+  ["has no index", registry(() => ({ index: undefined })), "match every field"],
+  ["lists every owner's tasks", selecting(() => ({ owner: undefined })), "match every field"],
+  ["pages by position alone", selecting(({ before }) => ({ before: { ...before, taskId: "" } })), "of one position"],
+  ["forgets progress", appending(() => ({ progress: undefined })), "time and progress"],
+  ["keeps any blobs", committing(({ keep }) => ({ keep: keep && { ...keep, blobBytes: 9 } })), "within blobBytes"],
+  ["drops the entries of creations", creating(() => ({ entries: [] })), "entries of its creation"],
   ["is said to be durable, and is not", memory, "outlast the Layer"],
   ["is said to be durable, and reuses ids", memory, "lost its tail"],
   ["is said to be shared, and is not", memory, "race on two nodes"]
@@ -94,9 +102,9 @@ describe.concurrent("the backend contract", () => {
     expect(failure?.name).toContain("ContractViolation")
   })
 
-  it("asks nothing about a journal of a backend that is said to have none", async () => {
-    const backend = registry(() => ({ journal: undefined }))
-    const checks = BackendContract.checks(backend, { journal: false })
+  it("asks nothing about a journal or an index of a backend that is said to have none", async () => {
+    const backend = registry(() => ({ journal: undefined, index: undefined }))
+    const checks = BackendContract.checks(backend, { journal: false, index: false })
     await expect(Promise.all(checks.map(({ run }) => run()))).resolves.toHaveLength(checks.length)
   })
 })

@@ -20,7 +20,7 @@ const open = async (directory, options = {}, logs = []) => {
 
   /** A task that has ended, with an event and a journal entry for each text. */
   const finished = async (texts, keep = aDay) => {
-    const record = await run(registry.create(creation()))
+    const record = await run(registry.create(creation({ tags: ["a"] })))
     const entries = texts.map((_, at) => [`step ${at}`, "1"])
     const ended = { ...record, revision: 1, status: "COMPLETED" }
     await run(registry.commit({ record: ended, drafts: texts.map(draft), entries, floor: 0, keep }))
@@ -205,7 +205,7 @@ it("expired rows are removed from the file, however many they are, and no others
   const directory = newFolder()
   const first = await open(directory)
   const kept = await first.finished([1])
-  const tombstone = await first.finished(oneTo(700), { ...aDay, events: 1 })
+  const tombstone = await first.finished(oneTo(700), { ...aDay, events: 1, blobBytes: 9 })
   const gone = await Promise.all(oneTo(300).map((n) => first.finished([n], { events: 1, record: 1 })))
   await eventually(async () => expect(await run(first.registry.get(gone.at(-1)))).toBeUndefined())
   await first.close()
@@ -215,4 +215,6 @@ it("expired rows are removed from the file, however many they are, and no others
   expect(column("SELECT id FROM tasks")).toEqual([kept, tombstone].sort())
   expect(column("SELECT task_id FROM events UNION ALL SELECT task_id FROM journal")).toEqual([kept, kept])
   expect(column("SELECT task_id FROM blobs")).toEqual([])
+  expect(column("SELECT DISTINCT task_id FROM tags")).toEqual([kept])
+  expect(column("SELECT id FROM tasks WHERE status IS NOT NULL")).toEqual([kept])
 })

@@ -1,3 +1,4 @@
+import { createClient } from "@effect-taskbridge/promise"
 import { Task } from "@effect-taskbridge/server"
 import { SqliteBackend } from "@effect-taskbridge/sql"
 import { Effect } from "effect"
@@ -45,4 +46,12 @@ it("a folder of format 1 opens whole, and its waiting, running and queued tasks 
     })
   }
   expect(prices).toEqual({ ended: 42, asking: 42, sleeping: 42, running: 42, queued: "not stored" })
+
+  const client = createClient({ baseUrl: url, token: "ann" })
+  context.onTestFinished(client.close)
+  const { tasks } = await client.list({ type: "order", status: "COMPLETED" })
+  expect(tasks.map(({ taskId }) => taskId).sort()).toEqual(Object.values(stored).map(({ taskId }) => taskId).sort())
+  expect(tasks.find(({ taskId }) => taskId === stored.ended.taskId))
+    .toMatchObject({ startedAt: stored.ended.events[0].createdAt, endedAt: stored.ended.events.at(-1).createdAt })
+  expect((await client.steps(stored.ended.taskId)).steps).toMatchObject([{ name: "price#1", status: "COMPLETED" }])
 })

@@ -16,6 +16,7 @@ import type { TaskRegistry } from "../TaskRegistry.js"
 import { eventLogRules } from "./BackendContract/eventLog.js"
 import { executorRules } from "./BackendContract/executor.js"
 import { journalRules } from "./BackendContract/journal.js"
+import { indexRules, inheritanceRules } from "./BackendContract/lists.js"
 import { registryRules } from "./BackendContract/registry.js"
 import { durableRules, sharedRules } from "./BackendContract/restarts.js"
 import { openBackend, type Rules } from "./BackendContract/rule.js"
@@ -33,6 +34,8 @@ export interface Check {
 export interface Options {
   /** False leaves out the journal and durable tasks, for a backend without them. Default: true. */
   readonly journal?: boolean | undefined
+  /** False leaves out the index, which lists, summaries and retries need. Default: true. */
+  readonly index?: boolean | undefined
   /** A new build of the Layer finds what the last one stored, and takes up its tasks. Default: false. */
   readonly durable?: boolean | undefined
   /** Two builds of the Layer can be open at once, as nodes of one server. Default: false. */
@@ -46,12 +49,13 @@ export const checks = <E>(
   backend: () => Layer.Layer<EventLog | TaskRegistry | Executor, E>,
   options?: Options
 ): ReadonlyArray<Check> => {
-  const { durable = false, journal = true, shared = false, timeout = "50 seconds" } = options ?? {}
+  const { durable = false, index = true, journal = true, shared = false, timeout = "50 seconds" } = options ?? {}
   const rules: Rules = {
     ...registryRules,
     ...eventLogRules,
     ...executorRules,
     ...journal && { ...journalRules, ...taskRules },
+    ...index && { ...indexRules, ...journal && inheritanceRules },
     ...durable && durableRules,
     ...shared && sharedRules
   }

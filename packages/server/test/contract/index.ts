@@ -6,6 +6,7 @@ import { access } from "./access.js"
 import { durableTasks } from "./durable.js"
 import { handlers } from "./handlers.js"
 import { limits } from "./limits.js"
+import { lists } from "./lists.js"
 import { observing } from "./observing.js"
 import { starting } from "./starting.js"
 import { stopping } from "./stopping.js"
@@ -16,6 +17,6 @@ export const contract = (backend, promises = {}) => {
   describe.concurrent("the backend", () => {
     for (const { name, run } of BackendContract.checks(() => backend({}), promises)) it(name, run)
   })
-  const parts = { starting, handlers, observing, suspensions, durableTasks, access, limits, stopping }
+  const parts = { starting, handlers, observing, suspensions, durableTasks, lists, access, limits, stopping }
   for (const [name, part] of Object.entries(parts)) describe.concurrent(name, () => part(serverOn(backend)))
 }

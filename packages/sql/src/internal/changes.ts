@@ -18,6 +18,8 @@ export interface Indexed {
   writer: string | null
   queued: number
   wake_at: number | null
+  status: string | null
+  changed_at: number | null
   record: string | null
 }
 
@@ -26,6 +28,8 @@ export const indexedColumns: Columns<Indexed> = {
   writer: "TEXT",
   queued: "BIGINT",
   wake_at: "BIGINT",
+  status: "TEXT",
+  changed_at: "BIGINT",
   record: "TEXT"
 }
 
@@ -38,11 +42,13 @@ export const indexed = (record: TaskRegistry.TaskRecord): Indexed => {
     writer: record.writer,
     queued: Number(TaskRegistry.isQueued(record)),
     wake_at: until === null ? null : wholeTime(until),
+    status: TaskRegistry.statusOf(record),
+    changed_at: record.changed === undefined ? null : wholeTime(record.changed.at),
     record: JSON.stringify(record)
   }
 }
 
-/** A task's row as the batch changes it. `record` is null unless a commit has replaced it. */
+/** A task's row as the batch changes it. `record`, `active_at` and `progress` are null unless it replaces them. */
 interface Head extends Indexed {
   readonly id: string
   serial: number
@@ -50,6 +56,8 @@ interface Head extends Indexed {
   log_size: number
   events_until: number | null
   record_until: number | null
+  active_at: number | null
+  progress: string | null
 }
 
 const headColumns: Columns<Head> = {
@@ -59,12 +67,14 @@ const headColumns: Columns<Head> = {
   log_size: "BIGINT",
   events_until: "BIGINT",
   record_until: "BIGINT",
+  active_at: "BIGINT",
+  progress: "TEXT",
   ...indexedColumns
 }
 
 type Stored = Head & { readonly owner_key: string, readonly blob_bytes: number }
 type EventRow = Chunk & { readonly task_id: string }
-type JournalRow = { readonly task_id: string, readonly name: string, readonly content: string }
+export type JournalRow = { readonly task_id: string, readonly name: string, readonly content: string }
 
 const eventColumns: Columns<EventRow> = {
   task_id: "TEXT",
@@ -73,12 +83,13 @@ const eventColumns: Columns<EventRow> = {
   log_offset: "BIGINT",
   lines: "TEXT"
 }
-const journalColumns: Columns<JournalRow> = { task_id: "TEXT", name: "TEXT", content: "TEXT" }
+export const journalColumns: Columns<JournalRow> = { task_id: "TEXT", name: "TEXT", content: "TEXT" }
 
 const decide = (stored: ReadonlyArray<Stored>, changes: ReadonlyArray<Change>, now: number) => {
   const tasks = new Map(stored.map((task) => [task.id, { ...task }]))
   const changed = new Set<Stored>()
   const ended: Array<Stored> = []
+  const withoutBlobs: Array<string> = []
   const events: Array<EventRow> = []
   const journal = new Map<string, JournalRow>()
 
@@ -99,6 +110,8 @@ const decide = (stored: ReadonlyArray<Stored>, changes: ReadonlyArray<Change>, n
     if (task.writer !== change.writer) return undefined
     if (change.serial <= task.serial) return task.last_event
     task.serial = change.serial
+    if (change.at !== undefined) task.active_at = wholeTime(change.at)
+    task.progress = change.progress ?? task.progress
     return store(task, change)
   }
 
@@ -109,6 +122,7 @@ const decide = (stored: ReadonlyArray<Stored>, changes: ReadonlyArray<Change>, n
     Object.assign(task, indexed(record))
     if (keep !== undefined) {
       if (task.record_until === null) ended.push(task)
+      if (task.blob_bytes > (keep.blobBytes ?? -1)) withoutBlobs.push(task.id)
       task.events_until = wholeTime(now + Math.min(keep.events, keep.record))
       task.record_until = wholeTime(now + keep.record)
     }
@@ -119,7 +133,7 @@ const decide = (stored: ReadonlyArray<Stored>, changes: ReadonlyArray<Change>, n
     const task = tasks.get(taskIdOf(change))
     return task && ("record" in change ? commit(task, change) : append(task, change))
   })
-  return { answers, changed: [...changed], ended, events, journal: [...journal.values()] }
+  return { answers, changed: [...changed], ended, withoutBlobs, events, journal: [...journal.values()] }
 }
 
 /** Applies the changes in order, and gives for each the number of its task's newest event, unless it was refused. */
@@ -127,17 +141,22 @@ export const applyChanges = (sql: Sql, changes: ReadonlyArray<Change>, now: numb
   Effect.gen(function*() {
     const stored = yield* sql<Stored>`
       SELECT id, owner_key, blob_bytes, revision, writer, queued, wake_at, serial, last_event, log_size,
-        events_until, record_until, NULL AS record
+        events_until, record_until, status, changed_at, NULL AS active_at, NULL AS progress, NULL AS record
       FROM taskbridge.tasks
       WHERE id IN ${listOf(sql, changes.map(taskIdOf))} AND (record_until IS NULL OR record_until > ${now})
       ORDER BY id ${forUpdate(sql)}`
-    const { answers, changed, ended, events, journal } = decide(stored, changes, now)
+    const { answers, changed, ended, events, journal, withoutBlobs } = decide(stored, changes, now)
 
     if (changed.length > 0) {
+      // SQLite rewrites the indexes of every column that is named, changed or not.
+      const before = new Map(stored.map(({ id, status }) => [id, status]))
+      const moves = changed.some(({ id, status }) => status !== before.get(id))
       yield* sql`
         UPDATE taskbridge.tasks SET revision = head.revision, writer = head.writer, queued = head.queued,
           wake_at = head.wake_at, serial = head.serial, last_event = head.last_event, log_size = head.log_size,
           events_until = head.events_until, record_until = head.record_until, sweep_at = head.events_until,
+          ${sql.literal(moves ? "status = head.status," : "")} changed_at = head.changed_at,
+          active_at = coalesce(head.active_at, tasks.active_at), progress = coalesce(head.progress, tasks.progress),
           record = coalesce(head.record, tasks.record)
         FROM (${rowsOf(sql, headColumns, changed)}) AS head
         WHERE tasks.id = head.id AND tasks.id IN ${listOf(sql, changed.map(({ id }) => id))}`
@@ -147,8 +166,8 @@ export const applyChanges = (sql: Sql, changes: ReadonlyArray<Change>, now: numb
       yield* sql`${insertInto(sql, "journal", journalColumns, journal)}
         ON CONFLICT (task_id, name) DO UPDATE SET content = excluded.content`
     }
+    if (withoutBlobs.length > 0) yield* sql`DELETE FROM taskbridge.blobs WHERE task_id IN ${listOf(sql, withoutBlobs)}`
     if (ended.length > 0) {
-      yield* sql`DELETE FROM taskbridge.blobs WHERE task_id IN ${listOf(sql, ended.map(({ id }) => id))}`
       yield* addUsage(sql, ended.map(({ blob_bytes, owner_key }) => ({ owner_key, tasks: -1, bytes: -blob_bytes })))
     }
     return answers

@@ -1,9 +1,10 @@
-/** Creates many tasks at once, in five statements. */
+/** Creates many tasks at once, in five statements, and one more each for tags and journals. */
 import type { TaskRegistry } from "@effect-taskbridge/server"
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
-import { type Indexed, indexed, indexedColumns } from "./changes.js"
+import { type Indexed, indexed, indexedColumns, journalColumns } from "./changes.js"
 import { type Columns, insertInto, listOf, type Query, type Sql } from "./database.js"
+import { tagColumns, tagRows } from "./lists.js"
 import { addUsage, lockUsage } from "./owners.js"
 import { keyOf, parseRecord } from "./schema.js"
 
@@ -13,6 +14,8 @@ interface NewTask extends Indexed {
   readonly request_key: string
   readonly created_at: number
   readonly blob_bytes: number
+  readonly place: number
+  readonly type_key: string
 }
 
 const columns: Columns<NewTask> = {
@@ -21,6 +24,8 @@ const columns: Columns<NewTask> = {
   request_key: "TEXT",
   created_at: "BIGINT",
   blob_bytes: "BIGINT",
+  place: "BIGINT",
+  type_key: "TEXT",
   ...indexedColumns
 }
 
@@ -39,12 +44,15 @@ export const applyCreations = (
   blobsFirst: boolean
 ): Query<Array<TaskRegistry.TaskRecord | undefined>> =>
   Effect.gen(function*() {
+    const placeOf = ({ record }: TaskRegistry.Creation): number => record.position ?? now * 1000
     const rows = creations.map((creation): NewTask => ({
       id: creation.record.taskId,
       owner_key: keyOf(creation.record.owner),
       request_key: keyOf(creation.record.owner, creation.clientRequestId),
       created_at: now,
       blob_bytes: sizeOfBlobs(creation),
+      place: placeOf(creation),
+      type_key: keyOf(creation.record.taskType),
       ...indexed(creation.record)
     }))
     const sendBlobs = (ofTasks: ReadonlyArray<TaskRegistry.Creation>): Query<void> => {
@@ -79,6 +87,11 @@ export const applyCreations = (
 
     if (created.length > 0) yield* sql`${insertInto(sql, "tasks", columns, created)}`
     const [refused, accepted] = Arr.partition(creations, ({ record }, at) => answers[at] === record)
+    const tags = accepted.flatMap((creation) => tagRows(creation.record, placeOf(creation)))
+    if (tags.length > 0) yield* sql`${insertInto(sql, "tags", tagColumns, tags)}`
+    const journal = accepted.flatMap(({ entries = [], record }) =>
+      Array.from(new Map(entries), ([name, content]) => ({ task_id: record.taskId, name, content })))
+    if (journal.length > 0) yield* sql`${insertInto(sql, "journal", journalColumns, journal)}`
     if (!blobsFirst) yield* sendBlobs(accepted)
     else if (refused.length > 0) {
       const ids = listOf(sql, refused.map(({ record }) => record.taskId))

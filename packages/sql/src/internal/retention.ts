@@ -31,8 +31,11 @@ const sweepOnce = (sql: Sql, now: number): Query<boolean> =>
     const ids = listOf(sql, due.map(({ id }) => id))
     if (!(yield* remove("events", "task_id, last_event", sql`task_id IN ${ids}`))) return true
     if (!(yield* remove("journal", "task_id, name", sql`task_id IN ${ids}`))) return true
+    if (!(yield* remove("blobs", "task_id, ordinal", sql`task_id IN ${ids}`))) return true
+    yield* sql`DELETE FROM taskbridge.tags WHERE task_id IN ${ids}`
     yield* sql`DELETE FROM taskbridge.tasks WHERE id IN ${ids} AND record_until <= ${now}`
-    yield* sql`UPDATE taskbridge.tasks SET sweep_at = record_until WHERE id IN ${ids}`
+    yield* sql`UPDATE taskbridge.tasks SET sweep_at = record_until, status = NULL, progress = NULL
+      WHERE id IN ${ids}`
     return true
   })
 

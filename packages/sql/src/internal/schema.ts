@@ -1,8 +1,9 @@
 /** The tables, as a list of migrations. A released one is never edited: add the next, and a sample of its data. */
-import { BackendError, type TaskRegistry } from "@effect-taskbridge/server"
+import { BackendError, TaskRegistry } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
 import { createHash } from "node:crypto"
-import { Damaged, type Database, type Reply } from "./database.js"
+import { Damaged, type Database, listOf, type Query, type Reply, rowsOf, type Sql } from "./database.js"
 
 interface Dialect {
   readonly bytes: string
@@ -22,8 +23,30 @@ const pg: Dialect = {
   ifShared: (...statements) => statements
 }
 
+/** Fills the columns of format 2 that SQL cannot work out. A task whose record is damaged stays out of lists. */
+const listEarlierTasks = (sql: Sql): Query<void> =>
+  Effect.gen(function*() {
+    for (let after = ""; true;) {
+      const rows = yield* sql<{ id: string, record: string }>`
+        SELECT id, record FROM taskbridge.tasks WHERE id > ${after} ORDER BY id LIMIT 500`
+      if (rows.length === 0) return
+      after = rows.at(-1)!.id
+      const heads = yield* Effect.forEach(rows, ({ id, record }) =>
+        Effect.option(Effect.map(parseRecord(record), (read) =>
+          ({ id, status: TaskRegistry.statusOf(read), type_key: keyOf(read.taskType) }))))
+      const columns = { id: "TEXT", status: "TEXT", type_key: "TEXT" } as const
+      yield* sql`
+        UPDATE taskbridge.tasks SET status = head.status, type_key = head.type_key, place = created_at * 1000,
+          changed_at = created_at
+        FROM (${rowsOf(sql, columns, heads.flatMap(Option.toArray))}) AS head
+        WHERE tasks.id = head.id AND tasks.id IN ${listOf(sql, rows.map(({ id }) => id))}`
+    }
+  })
+
+type Migration = (dialect: Dialect) => ReadonlyArray<string | ((sql: Sql) => Query<void>)>
+
 /** Times are milliseconds since 1970. Long text comes last in a row, where SQLite need not read past it. */
-const migrations: ReadonlyArray<(dialect: Dialect) => ReadonlyArray<string>> = [
+const migrations: ReadonlyArray<Migration> = [
   ({ bytes, ifShared, index }) => [
     `CREATE TABLE taskbridge.tasks (
       id TEXT NOT NULL PRIMARY KEY,
@@ -90,6 +113,23 @@ const migrations: ReadonlyArray<(dialect: Dialect) => ReadonlyArray<string>> = [
       // Each `add_job` uses up one of these 2^31 numbers, and Graphile Worker would stop at the last.
       "ALTER TABLE taskbridge_jobs._private_tasks ALTER id SET CYCLE"
     )
+  ],
+  // `place` is the position in lists. `status` is null once the task has left them.
+  ({ index }) => [
+    ...["place BIGINT", "status TEXT", "type_key TEXT", "changed_at BIGINT", "active_at BIGINT", "progress TEXT"]
+      .map((column) => `ALTER TABLE taskbridge.tasks ADD COLUMN ${column}`),
+    listEarlierTasks,
+    `${index("tasks_listed", "tasks")} (status, place) WHERE status IS NOT NULL`,
+    `${index("tasks_by_type", "tasks")} (type_key, status, place) WHERE status IS NOT NULL`,
+    `${index("tasks_by_owner", "tasks")} (owner_key, status, place) WHERE status IS NOT NULL`,
+    `${index("tasks_by_owner_type", "tasks")} (owner_key, type_key, status, place) WHERE status IS NOT NULL`,
+    `CREATE TABLE taskbridge.tags (
+      task_id TEXT NOT NULL,
+      tag_key TEXT NOT NULL,
+      place BIGINT NOT NULL,
+      PRIMARY KEY (task_id, tag_key)
+    )`,
+    `${index("tags_in_order", "tags")} (tag_key, place)`
   ]
 ]
 
@@ -102,7 +142,9 @@ export const migrate = (database: Omit<Database, "ping">): Reply<void> =>
       const found = row?.version ?? 0
       const dialect = sql.onDialectOrElse({ pg: () => pg, orElse: () => sqlite })
       for (let version = found + 1; version <= migrations.length; version++) {
-        for (const statement of migrations[version - 1]!(dialect)) yield* sql.unsafe(statement)
+        for (const statement of migrations[version - 1]!(dialect)) {
+          yield* typeof statement === "string" ? sql.unsafe(statement) : statement(sql)
+        }
         yield* sql`INSERT INTO taskbridge.migrations (version) VALUES (${version})`
       }
       return found

@@ -8,6 +8,7 @@ import { applyChanges, type Change, taskIdOf } from "./changes.js"
 import { type Chunk, chunkBounds, fromChunks } from "./chunks.js"
 import { applyCreations, sizeOfBlobs } from "./creations.js"
 import { Damaged, type Database, type Lane, largeBytes, type Query, type Sql } from "./database.js"
+import { makeIndex } from "./lists.js"
 import { parseRecord } from "./schema.js"
 import { makeWatchers, type Watchers } from "./watchers.js"
 
@@ -71,7 +72,8 @@ export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effec
       lane.read((sql) =>
         sql<{ content: ArrayBuffer | null }>`
           SELECT CASE WHEN length(content) <= ${most} THEN content END AS content
-          FROM taskbridge.blobs WHERE task_id = ${taskId} AND ordinal = ${index}`)
+          FROM taskbridge.tasks JOIN taskbridge.blobs ON task_id = id
+          WHERE id = ${taskId} AND ordinal = ${index} AND ${eventsKept(sql)}`)
     const blob: Storage["registry"]["blob"] = (taskId, index) =>
       readBlob(database, taskId, index, bulk === undefined ? anySize : largeBytes).pipe(
         Effect.flatMap((rows) =>
@@ -143,7 +145,8 @@ export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effec
         commit: change,
         watch: watchers.watch("record"),
         ping,
-        journal
+        journal,
+        index: makeIndex(database, eventsKept)
       }
     }
   })

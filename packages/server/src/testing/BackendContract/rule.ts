@@ -98,7 +98,8 @@ export const event = (id: number, text: string | number = id): string => `{"even
 export const aDay = { events: 86_400_000, record: 86_400_000 }
 
 export const creation = (changes: Partial<Omit<Creation, "record">> & Partial<TaskRecord> = {}): Creation => {
-  const { blobs = [Buffer.from("{}")], byteQuota, clientRequestId = randomUUID(), quota = 1000, ...fields } = changes
+  const { blobs = [Buffer.from("{}")], byteQuota, clientRequestId = randomUUID(), entries, quota = 1000, ...fields } =
+    changes
   const record: TaskRecord = {
     taskId: randomUUID(),
     taskType: "check",
@@ -114,7 +115,7 @@ export const creation = (changes: Partial<Omit<Creation, "record">> & Partial<Ta
     action: null,
     ...fields
   }
-  return { record, clientRequestId, blobs, quota, byteQuota }
+  return { record, clientRequestId, blobs, quota, byteQuota, entries }
 }
 
 type Written = Effect.Effect<number | undefined, BackendError>
