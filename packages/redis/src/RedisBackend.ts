@@ -11,6 +11,7 @@ import * as Redacted from "effect/Redacted"
 import { parseAddress, type Tls } from "./internal/address.js"
 import { makeConnections } from "./internal/connections.js"
 import { makeExecutor } from "./internal/executor.js"
+import { makeIndex } from "./internal/lists.js"
 import { makeWrite } from "./internal/room.js"
 import { makeLog, makeRegistry } from "./internal/storage.js"
 
@@ -65,7 +66,7 @@ export const layer = (options: Options): Layer.Layer<Services, BackendError.Back
 
     const connections = yield* makeConnections(address, prefix, workerTimeout)
     const settings = { write: makeWrite(connections), workerTimeout, fullTimeout }
-    const registry = makeRegistry(connections, settings)
+    const registry = makeRegistry(connections, settings, yield* makeIndex(connections))
     const executor = yield* makeExecutor(connections, registry, { concurrency, workerTimeout })
     return Context.make(EventLog.EventLog, makeLog(connections, settings)).pipe(
       Context.add(TaskRegistry.TaskRegistry, registry),

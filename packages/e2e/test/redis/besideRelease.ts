@@ -1,4 +1,5 @@
 // Durable tasks, limits and quotas on a Redis that released nodes share. release/release.test.ts runs it.
+import { createClient } from "@effect-taskbridge/promise"
 import { Effect } from "effect"
 import { setTimeout as sleep } from "node:timers/promises"
 import { expect, it } from "vitest"
@@ -101,6 +102,45 @@ export const besideRelease = (versions) => {
     await api.observe(await api.start("fail")).next("TASK_STARTED")
     expect(await admin.keys("taskbridge:v2:queue:*")).toEqual(["taskbridge:v2:queue:workers"])
     expect(await admin.acl("LOG")).toEqual([])
+  })
+
+  it("has its tasks listed, as it creates, runs, answers and ends them", async (t) => {
+    const { admin, released, today } = await mixed(t)
+    const old = await released()
+    const [{ taskId: before }] = await old.api.run("fail")
+    const front = await today({ tasks: [task("hold", () => Effect.never)], concurrency: 0 })
+    const ann = createClient({ baseUrl: front.url, token: "ann" })
+    t.onTestFinished(ann.close)
+    const lists = (query, ...tasks) =>
+      eventually(async () => expect((await ann.list(query)).tasks).toMatchObject(tasks))
+    expect((await ann.list()).tasks).toMatchObject([{ taskId: before, failure: { code: "EMPTY" }, canRetry: false }])
+
+    const { suspendId, taskId } = await old.api.suspended("review")
+    const suspension = { suspendId, reasonCode: "sure", interaction: { question: "Publish?" } }
+    expect(await ann.status(taskId)).toMatchObject({ status: "SUSPENDED", suspension, progress: { progress: 50 } })
+    await lists({ status: "SUSPENDED" }, { taskId, suspension })
+    await old.api.act(taskId, suspendId)
+    await lists({ status: "COMPLETED" }, { taskId, endedAt: expect.any(String) })
+
+    // No newer node hears of these, and the stream of jobs alone shows them.
+    const quick = await Promise.all(Array.from({ length: 20 }, () => old.api.start("count", { n: 0 })))
+    await lists({ type: "count", status: "COMPLETED" }, ...quick.map(() => ({})))
+
+    const ours = (await ann.start({ taskType: "hold", tags: ["a"] })).taskId
+    await lists({ status: "RUNNING" }, { taskId: ours, startedAt: expect.any(String) })
+    await old.api.cancel(ours)
+    await lists({ status: "CANCELLED" }, { taskId: ours, tags: ["a"] })
+    await eventually(async () => expect(await admin.keys("*:v3:[uw]*")).toEqual([]))
+
+    // As after a roll-back that outlasts the stream.
+    await front.stop()
+    const [{ taskId: missed }] = await old.api.run("fail")
+    await old.api.run("count", { n: 0 })
+    await admin.xtrim("taskbridge:v1:queue:tasks:events", "MAXLEN", 1)
+    const again = createClient({ baseUrl: (await today({ concurrency: 0 })).url, token: "ann" })
+    t.onTestFinished(again.close)
+    await eventually(async () =>
+      expect((await again.list({ type: "fail" })).tasks).toMatchObject([{ taskId: missed }, { taskId: before }]))
   })
 
   it("starts and ends tasks without making the count of an owner's bytes drift", async (t) => {

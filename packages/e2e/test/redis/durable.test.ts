@@ -19,7 +19,7 @@ const publishing = (who) =>
 
 const untilExpired = (admin, ...kept) =>
   eventually(async () => {
-    const keys = (await admin.keys("*")).filter((key) => !key.includes(":v1:queue:"))
+    const keys = (await admin.keys("*")).filter((key) => !/:v1:queue:|:v3:search$/.test(key))
     expect(keys.map((key) => key.split(":")[2]).sort()).toEqual(kept)
   })
 
@@ -57,7 +57,10 @@ describe.concurrent("durable tasks", () => {
     const { url } = await cluster(t)
     const valueOf = (n) => n % 1000 === 0 ? "𝄞".repeat(100_000) : " ".repeat(n % 3)
     const entries = oneTo(12_000).map((n) => [`step "é" ${n}`, valueOf(n)])
-    const record = { taskId: "t", owner: "ann", revision: 0, status: "ACCEPTED", writer: null, version: 2 }
+    const record = {
+      taskId: "t", owner: "ann", taskType: "t", revision: 0, status: "ACCEPTED", writer: null,
+      suspensions: [], version: 2
+    }
     const read = await Effect.gen(function*() {
       const [log, registry] = [yield* EventLog.EventLog, yield* TaskRegistry.TaskRegistry]
       yield* registry.create({ record, clientRequestId: "r", blobs: [], quota: 1 })

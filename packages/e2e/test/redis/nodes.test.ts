@@ -1,3 +1,4 @@
+import { createClient } from "@effect-taskbridge/promise"
 import { RedisBackend } from "@effect-taskbridge/redis"
 import { MemoryBackend } from "@effect-taskbridge/server"
 import { Effect, Layer } from "effect"
@@ -33,7 +34,7 @@ describe.concurrent("many nodes", () => {
     await Promise.all(oneTo(120).map((n) => api.observe(taskIds[n % 20], transports[n % 3]).next("TASK_STARTED")))
     expect(await connections()).toBe(4)
 
-    const keys = async () => (await admin.keys("*")).filter((key) => !/:queue:tasks:[a-z-]+$/.test(key))
+    const keys = async () => (await admin.keys("*")).filter((key) => !/:queue:tasks:[a-z-]+$|:v3:search$/.test(key))
     await Promise.all(taskIds.map((taskId) => api.cancel(taskId)))
     await eventually(async () => {
       expect((await admin.pubsub("CHANNELS")).filter((channel) => !channel.includes(":node:"))).toEqual([])
@@ -96,6 +97,21 @@ describe.concurrent("format version 1", () => {
     const lost = await api.events(orphaned, "sse", "2")
     expect(lost.map(({ payload }) => payload.message)).toEqual(["two", "three", expect.stringContaining("lost")])
     await eventually(async () => expect(await admin.keys("*:queue:tasks:*-0")).toEqual([]))
+    expect(await admin.acl("LOG")).toEqual([])
+  })
+
+  it("lists them, with the times and the failure that their events tell", async (t) => {
+    const { admin, api, url } = await restore(t)
+    const client = createClient({ baseUrl: url, token: "ann" })
+    t.onTestFinished(client.close)
+    const { finished, orphaned, queued } = sample.tasks
+    expect((await client.list()).tasks.map(({ taskId }) => taskId).sort()).toEqual([finished, orphaned, queued].sort())
+    const events = await api.events(finished)
+    expect(await client.status(finished))
+      .toMatchObject({ status: "COMPLETED", createdAt: events[0].createdAt, endedAt: events.at(-1).createdAt })
+    await api.events(orphaned)
+    expect((await client.list({ status: "FAILED" })).tasks)
+      .toMatchObject([{ taskId: orphaned, failure: { code: "WORKER_LOST" }, canRetry: true }])
     expect(await admin.acl("LOG")).toEqual([])
   })
 

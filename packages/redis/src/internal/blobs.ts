@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import type { Reply } from "./connection.js"
 import { type Connections, largeBytes } from "./connections.js"
 import { hash } from "./keys.js"
+import { entryOf, queuedSince } from "./lists.js"
 import * as scripts from "./scripts/tasks.js"
 
 export interface Blobs {
@@ -17,7 +18,7 @@ const reservationMillis = 10 * 60_000
 
 const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
 
-export const makeBlobs = ({ bulk, commands, key }: Connections, workerTimeout: number): Blobs => {
+export const makeBlobs = ({ bulk, commands, key, run }: Connections, workerTimeout: number): Blobs => {
   // ioredis copies what it sends, so this also bounds the memory of the copies.
   const turn = Effect.unsafeMakeSemaphore(1)
   // Without the yield, a task's next file would take the permit back before another task's could.
@@ -29,12 +30,16 @@ export const makeBlobs = ({ bulk, commands, key }: Connections, workerTimeout: n
     }, blob.length))
 
   return {
-    create: ({ blobs, byteQuota = Infinity, clientRequestId, quota, record }, format) => {
+    create: ({ blobs, byteQuota = Infinity, clientRequestId, entries = [], quota, record }, format) => {
       const { owner, taskId } = record
       const size = blobs.reduce((sum, blob) => sum + blob.length, 0)
       const admission = [taskId, hash(owner), hash(owner, clientRequestId), quota, byteQuota, size]
+      const journal = entries.map(([name, value]) => `${name}\n${value}\n`).join("")
       const create = (sentAhead: number, rest: ReadonlyArray<Buffer>): Reply<string | null> =>
-        commands.run(scripts.create, [...admission, format, JSON.stringify(record), workerTimeout, sentAhead, ...rest])
+        (journal === "" ? commands.run : run)(scripts.create, [
+          ...admission, format, JSON.stringify(record), workerTimeout, sentAhead, entryOf(record), queuedSince(record),
+          journal, ...rest
+        ])
       if (size <= largeBytes) return create(0, blobs.map(asBuffer))
 
       return Effect.gen(function*() {

@@ -1,11 +1,12 @@
 /** The commands that we and BullMQ send, by arguments that are valid for them. docs/deployment.md lists them. */
 const commandsByArguments = {
   "": "info ping time",
-  K: "del exists get hgetall hlen incr llen persist scard smembers subscribe unlink unsubscribe zcard zpopmin",
+  K: "del exists get hgetall hlen incr llen persist pttl scard smembers subscribe unlink unsubscribe zcard zpopmin",
   "K 0": "bzpopmin hdel hget hmget hscan hstrlen lpush pexpire publish rpush sadd set srem zrem zscore",
   "K 0 0": "hincrby hmset hset lrange lrem xrange xtrim zadd zrange zrangebyscore zrevrangebyscore",
   "K K": "rpoplpush",
   "K 0 0 0": "xadd",
+  0: "scan",
   "0 0": "eval evalsha"
 }
 

@@ -1,7 +1,7 @@
 /** The names in Redis, for TypeScript and for Lua. docs/deployment.md says what each holds. */
 import { createHash } from "node:crypto"
 
-/** What follows the prefix. A node that knows only format 1 never looks under `v2`. An id follows a final colon. */
+/** What follows the prefix. A node of format 1 looks only under `v1`. An id follows a final colon. */
 export const names = {
   /** Doubles as the channel that tells of a new record. */
   task: "v1:task:",
@@ -15,6 +15,7 @@ export const names = {
   /** BullMQ's prefix. */
   jobs: "v1:queue",
   job: "v1:queue:tasks:",
+  jobEvents: "v1:queue:tasks:events",
   journal: "v2:journal:",
   sizes: "v2:sizes:",
   sleepers: "v2:sleepers",
@@ -30,6 +31,14 @@ export const names = {
   overdraft: "v2:overdraft",
   /** A node's own channel. */
   node: "v2:node:",
+  /** The index. `scripts/lists.ts` explains it. */
+  list: "v3:list:",
+  tagged: "v3:tagged:",
+  entries: "v3:entries",
+  waiting: "v3:waiting",
+  expiring: "v3:expiring",
+  unchecked: "v3:unchecked",
+  search: "v3:search",
   /** Never exists. Writes that change nothing go to it. */
   nothing: "v2:nothing"
 } as const

@@ -6,6 +6,7 @@ import { makeBlobs } from "./blobs.js"
 import type { Reply } from "./connection.js"
 import type { Connections } from "./connections.js"
 import { hash } from "./keys.js"
+import { queuedSince } from "./lists.js"
 import type { Write } from "./room.js"
 import * as eventScripts from "./scripts/events.js"
 import * as taskScripts from "./scripts/tasks.js"
@@ -39,9 +40,9 @@ export const makeLog = (
   { key, run, watch }: Connections,
   { fullTimeout, write }: Settings
 ): EventLog.EventLog["Type"] => ({
-  append: ({ drafts, entries = [], floor, serial, taskId, writer }) =>
+  append: ({ at = "", drafts, entries = [], floor, progress = "", serial, taskId, writer }) =>
     write(eventScripts.append, [
-      taskId, writer, serial, floor, asPatience(fullTimeout), drafts.join("\n"), ...entries.flat()
+      taskId, writer, serial, floor, asPatience(fullTimeout), at, progress, drafts.join("\n"), ...entries.flat()
     ]),
   read: (taskId, after, { bytes, events }) =>
     Effect.map(
@@ -80,7 +81,8 @@ const makeJournal = ({ commands: { call }, key, run }: Connections): TaskRegistr
 
 export const makeRegistry = (
   connections: Connections,
-  { fullTimeout, workerTimeout, write }: Settings
+  { fullTimeout, workerTimeout, write }: Settings,
+  index: TaskRegistry.Index
 ): TaskRegistry.TaskRegistry["Type"] => {
   const { commands: { call }, key, ping, watch } = connections
   const blobs = makeBlobs(connections, workerTimeout)
@@ -111,11 +113,13 @@ export const makeRegistry = (
       return write(taskScripts.commit, [
         record.taskId, hash(record.owner), formatOf(record), JSON.stringify(record), record.revision,
         record.writer ?? "", state, (state === "parked" ? record.parked?.until : null) ?? "", workerTimeout, floor,
-        asExpiry(keep?.events), asExpiry(keep?.record), record.status, patience, drafts.join("\n"), ...entries.flat()
+        asExpiry(keep?.events), asExpiry(keep?.record), TaskRegistry.statusOf(record), patience, queuedSince(record),
+        keep?.blobBytes ?? "", drafts.join("\n"), ...entries.flat()
       ])
     },
     watch: (taskId, wake) => watch(key("task", taskId), wake),
     ping,
+    index,
     journal: makeJournal(connections)
   }
 }

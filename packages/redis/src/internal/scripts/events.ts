@@ -33,22 +33,28 @@ end`
 
 /** Gives the number of the newest event, nothing if the writer has lost the task, or an answer of `stall`. */
 export const append = script(now, overdraft, store, `
-local taskId, writer, serial, floor, patience, drafts = unpack(ARGV, 1, 6)
+local taskId, writer, serial, floor, patience, at, progress, drafts = unpack(ARGV, 1, 8)
 local task = ${key("task", "taskId")}
 local stored = redis.call("HMGET", task, "writer", "serial", "last", "overdraft", "stalled")
 if stored[1] ~= writer then return false end
 if stored[5] == "0" then return ${waitedTooLong} end
 if tonumber(serial) <= tonumber(stored[2]) then return tonumber(stored[3]) end
 if isFull() then
-  local own, size = tonumber(stored[4]) or 0, bytesFrom(6)
+  local own, size = tonumber(stored[4]) or 0, bytesFrom(8)
   if own >= ${bytesPerTask} or not overdraw(size) then return stall(task, stored[5], patience) end
   redis.call("HSET", task, "overdraft", own + size)
 elseif stored[4] then
   redis.call("HDEL", task, "overdraft")
 end
 if stored[5] then redis.call("HDEL", task, "stalled") end
-local last = store(taskId, math.max(tonumber(stored[3]), tonumber(floor)), drafts, 7)
-redis.call("HSET", task, "serial", serial, "last", last)
+local last = store(taskId, math.max(tonumber(stored[3]), tonumber(floor)), drafts, 9)
+local fields = {"serial", serial, "last", last}
+if at ~= "" then fields[5], fields[6] = "at", at end
+if progress ~= "" then
+  table.insert(fields, "progress")
+  table.insert(fields, progress)
+end
+redis.call("HSET", task, unpack(fields))
 return last`)
 
 /** Gives `{last, ended, from, lines}`. The lines start at number `from`, at or before the one asked for. */

@@ -1,15 +1,23 @@
 /** The scripts for a task's record and blobs. */
 import { store } from "./events.js"
+import { listing } from "./lists.js"
 import { overdraft, smallCommitBytes, waitedTooLong } from "./overdraft.js"
 import { leaveLine } from "./queue.js"
 import { key, now, script, setsByFormat, unlessFull } from "./script.js"
+
+const sizeOfBlobs = `
+local function sizeOfBlobs(taskId)
+  local blobs, size = ${key("blobs", "taskId")}, 0
+  for i = 1, redis.call("HLEN", blobs) do size = size + redis.call("HSTRLEN", blobs, i - 1) end
+  return size
+end`
 
 /**
  * The bytes of an owner's unfinished tasks. `sizes` is only a cache, with the sum under the empty field: a node of
  * format 1 starts and ends tasks without it. So it is counted anew from the blobs when it has another number of tasks
  * than `unfinished`, before any refusal, and after an hour.
  */
-const storedBytes = `
+const storedBytes = `${sizeOfBlobs}
 local function storedBytes(owner, count, allowed)
   local sizes = ${key("sizes", "owner")}
   local total = tonumber(redis.call("HGET", sizes, ""))
@@ -17,8 +25,7 @@ local function storedBytes(owner, count, allowed)
   redis.call("UNLINK", sizes)
   total = 0
   for _, taskId in ipairs(redis.call("SMEMBERS", ${key("unfinished", "owner")})) do
-    local blobs, size = ${key("blobs", "taskId")}, 0
-    for i = 1, redis.call("HLEN", blobs) do size = size + redis.call("HSTRLEN", blobs, i - 1) end
+    local size = sizeOfBlobs(taskId)
     redis.call("HSET", sizes, taskId, size)
     total = total + size
   end
@@ -52,8 +59,8 @@ export const unreserve = script(`
 if redis.call("EXISTS", ${key("task", "ARGV[1]")}) == 0 then redis.call("UNLINK", ${key("blobs", "ARGV[1]")}) end`)
 
 /** Gives the id of the task that has the request id, or nothing over a quota. */
-export const create = script(now, setsByFormat, storedBytes, admit, `
-local v, record, timeout, sentAhead = unpack(ARGV, 7, 10)
+export const create = script(now, setsByFormat, listing, storedBytes, admit, `
+local v, record, timeout, sentAhead, entry, queuedAt, journal = unpack(ARGV, 7, 13)
 if sentAhead ~= "0" then
   if redis.call("HLEN", blobs) ~= sentAhead + 1 then return redis.error_reply("an upload was lost on its way") end
   redis.call("HDEL", blobs, "reserved")
@@ -64,9 +71,14 @@ redis.call("HINCRBY", ${key("sizes", "owner")}, "", size)
 redis.call("HSET", ${key("sizes", "owner")}, taskId, size)
 redis.call("SADD", ${key("unfinished", "owner")}, taskId)
 redis.call("SET", request, taskId)
-for i = 11, #ARGV do redis.call("HSET", blobs, i - 11, ARGV[i]) end
+for i = 14, #ARGV do redis.call("HSET", blobs, i - 14, ARGV[i]) end
+for name, value in string.gmatch(journal, "([^\\n]*)\\n([^\\n]*)\\n") do
+  redis.call("HSET", ${key("journal", "taskId")}, name, value)
+end
+relist(taskId, false, entry)
+track(taskId, v, queuedAt ~= "" and queuedAt)
 redis.call("HSET", ${key("task", "taskId")},
-  "v", v, "record", record, "revision", 0, "writer", "", "last", 0, "request", request)
+  "v", v, "record", record, "revision", 0, "writer", "", "last", 0, "request", request, "indexed", 0)
 return taskId`)
 
 /** Gives a blob, or its size if that is above the second argument. */
@@ -77,11 +89,12 @@ if size > tonumber(ARGV[3]) then return size end
 return redis.call("HGET", blobs, ARGV[2])`)
 
 /** Gives back the task's share of its owner's quotas, and lets what remains of it expire. */
-const finish = `
-local function finish(taskId, owner, request, keepEvents, keepRecord)
+const finish = `${sizeOfBlobs}
+local function finish(taskId, owner, request, keepEvents, keepRecord, blobBytes)
   local unfinished, sizes = ${key("unfinished", "owner")}, ${key("sizes", "owner")}
   redis.call("SREM", unfinished, taskId)
-  redis.call("UNLINK", ${key("blobs", "taskId")})
+  if blobBytes and sizeOfBlobs(taskId) <= blobBytes then redis.call("PEXPIRE", ${key("blobs", "taskId")}, keepEvents)
+  else redis.call("UNLINK", ${key("blobs", "taskId")}) end
   redis.call("PEXPIRE", ${key("events", "taskId")}, keepEvents)
   redis.call("PEXPIRE", ${key("journal", "taskId")}, keepEvents)
   redis.call("PEXPIRE", ${key("task", "taskId")}, keepRecord)
@@ -108,18 +121,19 @@ end`
 /**
  * Gives the number of the newest event, nothing if another commit came first, or an answer of `stall`. A run that has
  * lost events cannot complete its task. A task enters the sets that find it before its record is written, and leaves
- * them afterwards, so that no failure halfway can hide it.
+ * them afterwards, so that no failure halfway can hide it. A full Redis keeps no ended task's blobs.
  */
-export const commit = script(now, setsByFormat, overdraft, store, leaveLine, finish, upgrade, `
+export const commit = script(now, setsByFormat, overdraft, store, leaveLine, listing, finish, upgrade, `
 local taskId, owner, v, record, revision, writer, state, wakeAt, timeout, floor = unpack(ARGV, 1, 10)
-local keepEvents, keepRecord, status, patience, drafts = unpack(ARGV, 11, 15)
+local keepEvents, keepRecord, status, patience, queuedAt, blobBytes, drafts = unpack(ARGV, 11, 17)
 local task = ${key("task", "taskId")}
 local stored = redis.call("HMGET", task, "revision", "writer", "request", "last", "v", "parked", "serial", "stalled")
 if tonumber(stored[1]) ~= revision - 1 then return false end
 if stored[5] ~= "1" then v = stored[5] end
 if stored[8] == "0" and status == "COMPLETED" then return ${waitedTooLong} end
-if isFull() then
-  local size = bytesFrom(15) + math.max(#record - redis.call("HSTRLEN", task, "record"), 0)
+local full = isFull()
+if full then
+  local size = bytesFrom(17) + math.max(#record - redis.call("HSTRLEN", task, "record"), 0)
   local forced = size <= ${smallCommitBytes} or status == "CANCELLED"
   if not overdraw(size, forced) then return stall(task, stored[8], patience) end
 end
@@ -130,10 +144,17 @@ if newWriter or (writer ~= "" and v ~= stored[5]) then redis.call("ZADD", leases
 if state == "queued" then redis.call("ZADD", unqueued(v), now() + timeout, taskId) end
 if wakeAt ~= "" then redis.call("ZADD", ${key("sleepers")}, wakeAt, taskId) end
 
-local last = store(taskId, math.max(tonumber(stored[4]), tonumber(floor)), drafts, 16)
+local last = store(taskId, math.max(tonumber(stored[4]), tonumber(floor)), drafts, 18)
 local serial = not newWriter and stored[7] or 0
-redis.call("HSET", task,
-  "v", v, "record", record, "revision", revision, "writer", writer, "last", last, "serial", serial)
+local entry = redis.call("HGET", ${key("entries")}, taskId)
+if entry then
+  relist(taskId, entry, withStatus(entry, status))
+  track(taskId, v, queuedAt ~= "" and queuedAt, state == "ended" and math.min(keepEvents, keepRecord))
+else
+  redis.call("ZADD", ${key("unchecked")}, 0, taskId)
+end
+redis.call("HSET", task, "v", v, "record", record, "revision", revision, "writer", writer, "last", last,
+  "serial", serial, "indexed", entry and revision or "")
 if state == "parked" or state == "ended" then redis.call("HSET", task, state, 1) end
 
 if stored[6] and state ~= "parked" then redis.call("HDEL", task, "parked") end
@@ -144,5 +165,5 @@ if stored[2] == "" and state ~= "queued" then
   leaveLine(taskId)
 end
 if v ~= stored[5] then upgrade(taskId, stored[1]) end
-if state == "ended" then finish(taskId, owner, stored[3], keepEvents, keepRecord) end
+if state == "ended" then finish(taskId, owner, stored[3], keepEvents, keepRecord, not full and tonumber(blobBytes)) end
 return last`)

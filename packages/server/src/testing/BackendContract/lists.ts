@@ -66,7 +66,7 @@ export const indexRules: Rules = {
       yield* all(places, (place) => (place.taskId < "b" ? accepted : running)(backend, { ...place, tags: ["a"] }))
       yield* all([undefined, "a"], (tag) =>
         all(places.entries(), ([at, before]) =>
-          gives(`The two after ${before.taskId}`, idsOf(backend, { before, tag, limit: 2 }), ids.slice(at + 1, at + 3))))
+          gives(`Two after ${before.taskId}`, idsOf(backend, { before, tag, limit: 2 }), ids.slice(at + 1, at + 3))))
     }),
 
   "a selection finds the one task that matches among many with its tag": (backend) =>
