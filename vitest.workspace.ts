@@ -6,8 +6,8 @@ const packages = fileURLToPath(new URL("packages", import.meta.url))
 const resolve = {
   alias: [
     { find: /^@effect-taskbridge\/promise$/, replacement: `${packages}/promise/src/node.ts` },
-    { find: /^@effect-taskbridge\/([a-z\d]+)$/, replacement: `${packages}/$1/src/index.ts` },
-    { find: /^@effect-taskbridge\/([a-z\d]+)\/([a-z]+)$/, replacement: `${packages}/$1/src/$2.ts` }
+    { find: /^@effect-taskbridge\/([a-z\d-]+)$/, replacement: `${packages}/$1/src/index.ts` },
+    { find: /^@effect-taskbridge\/([a-z\d-]+)\/([a-z-]+)$/, replacement: `${packages}/$1/src/$2.ts` }
   ]
 }
 

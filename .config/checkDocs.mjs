@@ -1,7 +1,7 @@
 // Type-checks every TypeScript block of the README and docs/ as a module of its own, against the built packages.
 import { spawnSync } from "node:child_process"
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
-import { basename, join } from "node:path"
+import { basename, dirname, join } from "node:path"
 import { root } from "./packages.mjs"
 
 const folder = join(root, ".cache/docs")
@@ -26,7 +26,12 @@ for (const page of pages) {
     const before = "\n".repeat(text.slice(0, index).split("\n").length)
     const ending = language === "tsx" ? "tsx" : language.startsWith("j") ? "js" : "ts"
     const home = page === "docs/effect4.md" || code.includes("@effect-taskbridge/effect4") ? effect4Folder : folder
-    writeFileSync(join(home, `${basename(page, ".md")}.${++blocks}.${ending}`), `${before}${code}export {}\n`)
+    // A block that opens with a file's name is that file, and the page's other blocks can import it.
+    const [, name = `${blocks}.${ending}`] = /^\/\/ (\S+\.tsx?)\n/.exec(code) ?? []
+    const file = join(home, basename(page, ".md"), name)
+    mkdirSync(dirname(file), { recursive: true })
+    writeFileSync(file, `${before}${code}export {}\n`)
+    blocks++
   }
 }
 
@@ -34,7 +39,14 @@ writeFileSync(
   join(folder, "tsconfig.json"),
   JSON.stringify({
     extends: "../../.config/tsconfig.base.json",
-    compilerOptions: { noEmit: true, checkJs: true, jsx: "react-jsx", types: ["node"] },
+    compilerOptions: {
+      noEmit: true,
+      checkJs: true,
+      jsx: "react-jsx",
+      types: ["node"],
+      module: "preserve",
+      moduleResolution: "bundler"
+    },
     include: [".", "../../packages/effect4/.cache/docs"]
   })
 )

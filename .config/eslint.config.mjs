@@ -15,7 +15,8 @@ const mayImport = {
   promise: ["io"],
   effect4: ["io", "promise"],
   testing: ["protocol", "client"],
-  server: ["protocol"],
+  server: ["protocol", "client"],
+  "promise-server": ["promise", "server", "redis", "sql", "llm"],
   redis: ["protocol", "server"],
   sql: ["protocol", "server"],
   llm: ["protocol", "client", "server"]

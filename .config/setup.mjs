@@ -21,4 +21,5 @@ const compile = (project) => run(process.execPath, ["node_modules/typescript/bin
 compile("packages/promise")
 run(process.execPath, ["packages/promise/bundle.mjs"])
 compile("tsconfig.build.json")
+run(process.execPath, ["packages/promise-server/bundle.mjs"])
 run(process.execPath, [".config/rootEntries.mjs"])

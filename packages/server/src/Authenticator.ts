@@ -1,5 +1,6 @@
 /** Who is calling. A server has no default for this: choose one of the Layers here. */
 import type * as Headers from "@effect/platform/Headers"
+import type { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as Context from "effect/Context"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
@@ -7,6 +8,10 @@ import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import { createHash, timingSafeEqual } from "node:crypto"
 import type { BackendError } from "./BackendError.js"
+import { bearerToken } from "./internal/bearer.js"
+import type { Principal } from "./internal/plain/callers.js"
+
+export type { Principal }
 
 /** What a caller presents. */
 export interface Credentials {
@@ -15,16 +20,6 @@ export interface Credentials {
   readonly headers: Headers.Headers
   /** The request's path and query. */
   readonly url: string
-}
-
-/** A known caller. */
-export interface Principal {
-  /** Tasks, request ids and limits belong to this name. */
-  readonly owner: string
-  /** When the credentials lapse. Open streams are closed at the next heartbeat after it. */
-  readonly expiresAt?: Date | undefined
-  /** `true` lets the caller list and reach every owner's tasks, whatever the `OwnershipPolicy` says. */
-  readonly operator?: boolean | undefined
 }
 
 /** The caller is refused with 401. */
@@ -45,15 +40,19 @@ export class Authenticator extends Context.Tag("@effect-taskbridge/server/Authen
   readonly authenticate: (credentials: Credentials) => Verdict
 }>() {}
 
-/** Authenticates by any function of the request, such as one that reads a cookie or an API key. */
+/**
+ * Authenticates by any function of the request, such as one that reads a cookie or an API key. It runs inside the
+ * host's middleware, so it can ask for the `HttpServerRequest`, and with `Effect.serviceOption` for what that provides.
+ */
 export const layer = <R = never>(
   authenticate: (credentials: Credentials) => Verdict<R>
-): Layer.Layer<Authenticator, never, R> =>
+): Layer.Layer<Authenticator, never, Exclude<R, HttpServerRequest>> =>
   Layer.effect(
     Authenticator,
-    Effect.map(Effect.context<R>(), (services) => ({
+    Effect.map(Effect.context<Exclude<R, HttpServerRequest>>(), (services) => ({
       authenticate: (credentials) =>
-        Effect.mapInputContext(authenticate(credentials), (own: Context.Context<never>) => Context.merge(services, own))
+        Effect.mapInputContext(authenticate(credentials), (own: Context.Context<never>) =>
+          Context.merge(services, own) as Context.Context<R>)
     }))
   )
 
@@ -65,13 +64,11 @@ export const layer = <R = never>(
  */
 export const layerBearer = <R = never>(
   verify: (token: Redacted.Redacted) => Verdict<R>
-): Layer.Layer<Authenticator, never, R> =>
+): Layer.Layer<Authenticator, never, Exclude<R, HttpServerRequest>> =>
   layer(({ authorization }) => {
     if (authorization === undefined) return Effect.fail(new AuthenticationError({ reason: "Missing" }))
-    const token = /^Bearer +(\S.*)$/i.exec(Redacted.value(authorization))?.[1]
-    return token === undefined
-      ? Effect.fail(new AuthenticationError({ reason: "Invalid" }))
-      : verify(Redacted.make(token))
+    const token = bearerToken(authorization)
+    return token === undefined ? Effect.fail(new AuthenticationError({ reason: "Invalid" })) : verify(token)
   })
 
 const digest = (token: Redacted.Redacted): Buffer => createHash("sha256").update(Redacted.value(token)).digest()

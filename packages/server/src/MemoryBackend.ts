@@ -83,6 +83,13 @@ const make = Effect.gen(function*() {
     return { tasks: tasks + sign, bytes: bytes + sign * sizeOf(blobs) }
   }
 
+  const release = (task: Stored): void => {
+    const { owner } = task.record
+    const used = usageWith(owner, -1, task.blobs)
+    if (used.tasks === 0) usage.delete(owner)
+    else usage.set(owner, used)
+  }
+
   const store = (task: Stored, { drafts, entries = [] }: Pick<Append, "drafts" | "entries">): number => {
     for (const [key, value] of entries) (task.journal ??= new Map()).set(key, value)
     for (const draft of drafts) task.events.push(`{"eventId":"${++task.last}",${draft.slice(1)}`)
@@ -151,10 +158,8 @@ const make = Effect.gen(function*() {
         task.record = record
         if (keep !== undefined) {
           const now = clock.unsafeCurrentTimeMillis()
+          if (task.expiry === undefined) release(task)
           task.expiry = { events: now + keep.events, record: now + keep.record }
-          const used = usageWith(record.owner, -1, task.blobs)
-          if (used.tasks === 0) usage.delete(record.owner)
-          else usage.set(record.owner, used)
           if (sizeOf(task.blobs) > (keep.blobBytes ?? -1)) task.blobs = []
         }
         const last = store(task, commit)

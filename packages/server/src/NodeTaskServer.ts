@@ -9,13 +9,14 @@ import type * as Scope from "effect/Scope"
 import { createServer, IncomingMessage, type ServerResponse } from "node:http"
 import type { AddressInfo } from "node:net"
 import type { Authenticator } from "./Authenticator.js"
+import { adopt } from "./internal/hosts/node.js"
 import { Refusal, toResponse } from "./internal/refusal.js"
-import { adopt } from "./internal/webSocket.js"
+import * as LocalClient from "./LocalClient.js"
 import type * as Task from "./Task.js"
 import * as TaskServer from "./TaskServer.js"
 
 /** The options of `TaskServer`, and where to listen. */
-export interface Options<T extends Task.Task<unknown> = Task.Task> extends TaskServer.Options<T> {
+export interface Options<T extends Task.Task<unknown> = Task.Task, R = never> extends TaskServer.Options<T, R> {
   /** 8000 by default. 0 takes a free port. */
   readonly port?: number | undefined
   /** `127.0.0.1` by default. */
@@ -47,12 +48,11 @@ const closeAfterUnreadBody = ({ headers, method }: IncomingMessage, response: Se
   if (hasBody && method !== "POST") response.shouldKeepAlive = false
 }
 
-/** Listens until the scope closes, then shuts down gracefully. */
-export const make = <T extends Task.Task<unknown> = never>(
-  options: Options<T>
-): Effect.Effect<NodeTaskServer["Type"], ServeError, Authenticator | Task.Services<T> | Scope.Scope> =>
+const listenFor = (
+  tasks: TaskServer.TaskServer,
+  options: Pick<Options, "host" | "port">
+): Effect.Effect<NodeTaskServer["Type"], ServeError, Scope.Scope> =>
   Effect.gen(function*() {
-    const tasks = yield* TaskServer.make(options)
     const node = createServer({
       IncomingMessage: Request,
       // This outlasts the 60 s of common proxies, which would otherwise reuse a socket just as we close it.
@@ -78,8 +78,14 @@ export const make = <T extends Task.Task<unknown> = never>(
     return { url: `http://${address.includes(":") ? `[${address}]` : address}:${port}`, port }
   })
 
+/** Listens until the scope closes, then shuts down gracefully. */
+export const make = <T extends Task.Task<unknown> = never, R = never>(
+  options: Options<T, R>
+): Effect.Effect<NodeTaskServer["Type"], ServeError, Authenticator | Task.Services<T> | R | Scope.Scope> =>
+  Effect.flatMap(TaskServer.make(options), (tasks) => listenFor(tasks, options))
+
 /**
- * A whole server as one Layer.
+ * A whole server as one Layer, with the client for its own process.
  *
  * @example
  * NodeTaskServer.layer({ tasks: [count], port: 8000 }).pipe(
@@ -88,7 +94,11 @@ export const make = <T extends Task.Task<unknown> = never>(
  *   NodeRuntime.runMain
  * )
  */
-export const layer = <T extends Task.Task<unknown> = never>(
-  options: Options<T>
-): Layer.Layer<NodeTaskServer, ServeError, Authenticator | Task.Services<T>> =>
-  Layer.scoped(NodeTaskServer, make(options))
+export const layer = <T extends Task.Task<unknown> = never, R = never>(
+  options: Options<T, R>
+): Layer.Layer<NodeTaskServer | LocalClient.LocalClient, ServeError, Authenticator | Task.Services<T> | R> =>
+  Layer.scopedContext(Effect.gen(function*() {
+    const tasks = yield* TaskServer.make(options)
+    const client = Context.make(LocalClient.LocalClient, yield* LocalClient.make(tasks))
+    return Context.add(client, NodeTaskServer, yield* listenFor(tasks, options))
+  }))

@@ -2,16 +2,10 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import type { Principal } from "./Authenticator.js"
 import type { BackendError } from "./BackendError.js"
+import type { Access } from "./internal/plain/callers.js"
 
-/** A caller's wish to do something with a task. */
-export interface Access {
-  readonly principal: Principal
-  /** A list, a summary and the steps count as `observe`, and a retry as `act`. */
-  readonly operation: "observe" | "act" | "cancel"
-  readonly task: { readonly taskId: string, readonly taskType: string, readonly owner: string }
-}
+export type { Access }
 
 /** Decides on each {@link Access}. A refused caller gets the same 404 as for a task that does not exist. */
 export class OwnershipPolicy extends Context.Tag("@effect-taskbridge/server/OwnershipPolicy")<OwnershipPolicy, {

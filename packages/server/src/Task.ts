@@ -7,14 +7,15 @@ import * as Predicate from "effect/Predicate"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
 import { check, encode } from "./internal/handler/codecs.js"
-import type { Context, DurableContext, JsonObject } from "./internal/handler/context.js"
+import type { Context, DurableContext, Ended } from "./internal/handler/context.js"
 import type { TaskFailure } from "./internal/handler/errors.js"
 import { type Typed, withContract } from "./internal/handler/typed.js"
+import type { JsonObject, RunCounts } from "./internal/plain/handlers.js"
 
-export type { Action, Attachment, Context, JsonObject, Question } from "./internal/handler/context.js"
-export type { DurableContext, Json, Step, StepOptions } from "./internal/handler/context.js"
+export type { Attachment, Context, DurableContext, Ended, Question, StepOptions } from "./internal/handler/context.js"
 export { SuspensionExpired, TaskFailure } from "./internal/handler/errors.js"
-export type { Answer, Typed } from "./internal/handler/typed.js"
+export type { Typed } from "./internal/handler/typed.js"
+export type { Action, Answer, Json, JsonObject, Step } from "./internal/plain/handlers.js"
 
 const TypeId: unique symbol = Symbol.for("@effect-taskbridge/server/Task")
 
@@ -27,6 +28,7 @@ export interface Task<out R = never> {
   readonly concurrency?: number | undefined
   readonly retry?: Schedule.Schedule<unknown, TaskFailure> | undefined
   readonly timeLimit?: Duration.DurationInput | undefined
+  readonly onEnded?: ((task: Ended) => Effect.Effect<unknown, unknown, R>) | undefined
   /** Present if the type came from {@link implement}. */
   readonly contract?: Contract | undefined
   /** Decodes an input and gives the handler, bound to it. */
@@ -39,22 +41,17 @@ export interface Task<out R = never> {
 export type Services<T> = T extends Task<infer R> ? R : never
 
 /** All of a task type but its handler. */
-export interface Options<Input> {
+export interface Options<Input, R = never> extends RunCounts {
   /** The `taskType` that clients name. */
   readonly type: string
   /** Checks the input before the task is accepted. Without it, any JSON object passes. */
   readonly input?: Decoder.Decoder<Input> | undefined
-  /**
-   * How many runs may lose their worker. More than 1 says that it is safe to run the handler again from the top. 1 by
-   * default. For a durable task it is 10, and only losses with no finished step or parking between them count.
-   */
-  readonly maxAttempts?: number | undefined
-  /** How many tasks of this type one node runs at a time. The others stay in the queue. No limit by default. */
-  readonly concurrency?: number | undefined
   /** Runs the task again after a `TaskFailure` that is `retryable`. A durable task keeps its finished steps. */
   readonly retry?: Schedule.Schedule<unknown, TaskFailure> | undefined
   /** The time from the task's first run to its end, waits and retries included. No limit by default. */
   readonly timeLimit?: Duration.DurationInput | undefined
+  /** As the server's option of this name, for tasks of this type. */
+  readonly onEnded?: ((task: Ended) => Effect.Effect<unknown, unknown, R>) | undefined
 }
 
 /**
@@ -72,18 +69,18 @@ export interface Options<Input> {
  * })
  */
 export const make: {
-  <Input = JsonObject, R = never>(options: Options<Input> & {
+  <Input = JsonObject, R = never, R2 = never>(options: Options<Input, R2> & {
     readonly durable: true
     readonly handler: (input: Input, task: DurableContext) => Effect.Effect<unknown, unknown, R>
-  }): Task<Exclude<R, Scope.Scope>>
-  <Input = JsonObject, R = never>(options: Options<Input> & {
+  }): Task<Exclude<R, Scope.Scope> | R2>
+  <Input = JsonObject, R = never, R2 = never>(options: Options<Input, R2> & {
     readonly durable?: false | undefined
     readonly handler: (input: Input, task: Context) => Effect.Effect<unknown, unknown, R>
-  }): Task<Exclude<R, Scope.Scope>>
-} = <Input, R>(options: Options<Input> & {
+  }): Task<Exclude<R, Scope.Scope> | R2>
+} = <Input, R, R2>(options: Options<Input, R2> & {
   readonly durable?: boolean | undefined
   readonly handler: (input: Input, task: DurableContext) => Effect.Effect<unknown, unknown, R>
-}): Task<Exclude<R, Scope.Scope>> => {
+}): Task<Exclude<R, Scope.Scope> | R2> => {
   const { concurrency, durable, handler, input, maxAttempts = durable ? 10 : 1, retry, timeLimit, type } = options
   if (typeof type !== "string" || type === "") throw new TypeError("A task needs a type, such as \"report.build\".")
   const counts = { maxAttempts, concurrency: concurrency === Infinity ? 1 : concurrency ?? 1 }
@@ -94,7 +91,7 @@ export const make: {
   }
   if (!(Duration.toMillis(timeLimit ?? 1) > 0)) throw new RangeError(`timeLimit of "${type}" must be more than 0.`)
   if (retry !== undefined && !Schedule.isSchedule(retry)) throw new TypeError(`retry of "${type}" must be a Schedule.`)
-  const task: Task<R> = {
+  const task: Task<R | R2> = {
     [TypeId]: TypeId,
     type,
     maxAttempts,
@@ -102,17 +99,18 @@ export const make: {
     concurrency,
     retry,
     timeLimit,
+    onEnded: options.onEnded,
     prepare: (raw) =>
       Effect.map(
         input === undefined ? Effect.succeed(raw as Input) : Decoder.decode(input, raw),
         (decoded) => (context) => Effect.suspend(() => handler(decoded, context as DurableContext))
       )
   }
-  return task as Task<Exclude<R, Scope.Scope>>
+  return task as Task<Exclude<R, Scope.Scope> | R2>
 }
 
 /** The options of {@link make} that a contract does not settle. */
-export type RunOptions = Omit<Options<unknown>, "type" | "input">
+export type RunOptions<R = never> = Omit<Options<unknown, R>, "type" | "input">
 
 /**
  * Defines a task type by its contract, which types the handler's input, result, events, questions and failures. An
@@ -125,16 +123,16 @@ export type RunOptions = Omit<Options<unknown>, "type" | "input">
  *   return { rows: answer.actionType === "yes" ? 1 : 0, at: new Date() }
  * }), { durable: true })
  */
-export const implement = <C extends Contract, R = never, const Durable extends boolean = false>(
+export const implement = <C extends Contract, R = never, const Durable extends boolean = false, R2 = never>(
   contract: C,
   handler: (
     input: Received<C["input"]>,
     task: Typed<C> & (NoInfer<Durable> extends true ? DurableContext : Context)
   ) => Effect.Effect<NoInfer<Sent<C["output"]>>, unknown, R>,
-  options?: RunOptions & { readonly durable?: Durable | undefined }
-): Task<Exclude<R, Scope.Scope>> => {
+  options?: RunOptions<R2> & { readonly durable?: Durable | undefined }
+): Task<Exclude<R, Scope.Scope> | R2> => {
   const task = make({
-    ...options as RunOptions,
+    ...options as RunOptions<R2>,
     type: contract.type,
     input: (raw) => check(contract.input.decode, raw),
     handler: (input, task) =>

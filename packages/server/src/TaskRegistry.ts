@@ -71,6 +71,8 @@ export interface TaskRecord {
   readonly failure?: (TaskEvent.Failure & { readonly step?: string | undefined }) | undefined
   /** The failed task that this one starts anew, and the first of that line. */
   readonly retryOf?: { readonly taskId: string, readonly firstTaskId: string } | undefined
+  /** Set while `onEnded` is yet to succeed for an ended task, which is then `parked` until the next call. */
+  readonly owesHooks?: true | undefined
 }
 
 /** The status by which a task is listed. */
@@ -109,6 +111,7 @@ export interface Commit {
   /**
    * Present when the task ends: for how many milliseconds its events, and its record and request id, are kept.
    * A backend with an index keeps the blobs as long as the events if they have at most `blobBytes`, outside the quotas.
+   * One with a journal can get further commits, for `onEnded`. They replace the record, its wake time and these times.
    */
   readonly keep:
     | { readonly events: number, readonly record: number, readonly blobBytes?: number | undefined }

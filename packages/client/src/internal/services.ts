@@ -45,7 +45,9 @@ const inContext = <A>(context: Context.Context<never>, tag: Context.Tag<A, A>): 
  * taken. So a Layer takes effect whether it is provided to the client, merged beside it or wrapped around one call.
  * Only for the `Caller` does the nearest win.
  */
-export const resolveServices = (client: Client, around: Context.Context<never>): Services => {
+export const resolveServices = (client: Client, ambient: Context.Context<never>): Services => {
+  // The server's client for its own process takes nothing from the app around it.
+  const around = "~sealed" in client.options ? Context.empty() : ambient
   const find = <A>(tag: Context.Tag<A, A>) => inContext(client.context, tag) ?? inContext(around, tag)
   return {
     caller: inContext(around, Caller) ?? find(Caller) ?? anonymous,

@@ -11,9 +11,9 @@ export const readme = readFileSync(join(root, "README.md"), "utf8")
 
 export const readmeProgram = /^```ts\n(.*?)^```/ms.exec(readme)[1]
 
-export const emptyProject = () => {
+export const emptyProject = (onFinished = onTestFinished) => {
   const { path, remove } = temporaryFolder("project")
-  onTestFinished(remove)
+  onFinished(remove)
   writeFileSync(join(path, "package.json"), JSON.stringify({ name: "stranger", private: true, type: "module" }))
   const npm = (...args) => runProgram(findProgram("npm"), [...args, "--prefix", path])
   const install = (...specs) => npm("install", "--prefer-offline", "--no-audit", "--no-fund", ...specs)

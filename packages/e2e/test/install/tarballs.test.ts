@@ -5,6 +5,7 @@ import { beforeAll, describe, expect, it } from "vitest"
 import { publicPackages, rootEntryPoints } from "../../../../.config/packages.mjs"
 import { root } from "../support/folder.js"
 import { findProgram, runProgram } from "../support/program.js"
+import { frameworks } from "./frameworks.js"
 import { emptyProject, expectToRun, expectToTypeCheck, readmeProgram, serveFrom } from "./project.js"
 
 const folderOf = (name) => join(root, name === "effect4" ? "release/effect4" : "release")
@@ -13,6 +14,8 @@ const tarballs = publicPackages.map(({ name }) => tarball(name))
 const forEffect3 = tarballs.filter((path) => path !== tarball("effect4"))
 
 beforeAll(() => runProgram(findProgram("npm"), ["run", "pack", "--prefix", root]))
+
+frameworks(tarball)
 
 describe("the tarballs", () => {
   it("are one for each public package", () => {

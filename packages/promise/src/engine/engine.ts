@@ -52,7 +52,8 @@ const open = async (platform: Platform, given: ClientOptions): Promise<Scope> =>
     })
   }
 
-  const io = platform.io(options)
+  // `promise-server` gives its own, for calls inside its process.
+  const io = (options as { readonly "~io"?: Io })["~io"] ?? platform.io(options)
   const scope: Scope = new Scope({
     state,
     io,

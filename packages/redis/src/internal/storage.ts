@@ -112,7 +112,7 @@ export const makeRegistry = (
       const patience = asPatience(record.action === null ? fullTimeout : Infinity)
       return write(taskScripts.commit, [
         record.taskId, hash(record.owner), formatOf(record), JSON.stringify(record), record.revision,
-        record.writer ?? "", state, (state === "parked" ? record.parked?.until : null) ?? "", workerTimeout, floor,
+        record.writer ?? "", state, record.parked?.until ?? "", workerTimeout, floor,
         asExpiry(keep?.events), asExpiry(keep?.record), TaskRegistry.statusOf(record), patience, queuedSince(record),
         keep?.blobBytes ?? "", drafts.join("\n"), ...entries.flat()
       ])

@@ -7,7 +7,6 @@ import type { Journal } from "../TaskRegistry.js"
 import { sleepUntil } from "./deadlines.js"
 import * as realTime from "./realTime.js"
 import type { Tasks } from "./tasks.js"
-import * as transitions from "./transitions.js"
 
 export interface Alarm {
   /** Says that a task on this node was parked until then. */
@@ -32,7 +31,7 @@ export const makeAlarm = (): Alarm => {
       const now = yield* Clock.currentTimeMillis
       const due = sleepers.filter(([, until]) => until <= now)
       if (due.length > 0) {
-        const wake = (taskId: string) => Effect.orElseSucceed(tasks.update(taskId, transitions.wake), () => false)
+        const wake = (taskId: string) => Effect.orElseSucceed(tasks.wake(taskId), () => false)
         const woken = yield* Effect.forEach(due, ([taskId]) => wake(taskId), { concurrency: 16 })
         return yield* woken.includes(true) ? realTime.nextTurn : realTime.sleep(pauseAfterTrouble)
       }

@@ -10,7 +10,7 @@ import type { Upload } from "./commands.js"
 import { readForm } from "./form.js"
 import { isDeeperThan } from "./json.js"
 import { type Incoming, receive } from "./receive.js"
-import { invalid, type Refusal, tooLarge, unprocessable } from "./refusal.js"
+import { invalid, Refusal, tooLarge, unprocessable, unsupported } from "./refusal.js"
 
 /** `field` names the part of a form that the text came in. */
 const parse = (text: string, depth: number, field?: string): Effect.Effect<unknown, Refusal> => {
@@ -25,13 +25,33 @@ const parse = (text: string, depth: number, field?: string): Effect.Effect<unkno
   }))
 }
 
+/** Numbers are gone once they are parsed, so one that may have been rounded is refused. */
+const refuseRounded = (key: string, value: unknown): unknown => {
+  if (typeof value !== "number" || Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value
+  throw invalid(`${key.slice(0, 500)} may have changed on its way: it is too large a number. Send it as a string.`)
+}
+
+/** The bytes of a body that the host has read, if it has kept them or their JSON. */
+const keptByHost = ({ body, headers }: Incoming): Effect.Effect<Uint8Array | undefined, Refusal> => {
+  if (body.unread !== undefined || body.parsed === undefined) return Effect.succeed(undefined)
+  const { parsed } = body
+  if (typeof parsed === "string" || parsed instanceof Uint8Array) return Effect.succeed(Buffer.from(parsed))
+  if (!/^[^;]*[/+]json\s*(;|$)/i.test(headers["content-type"] ?? "")) return unsupported("Send the body as JSON.")
+  return Effect.try({
+    try: () => Buffer.from(JSON.stringify(parsed, refuseRounded)),
+    catch: (error) => error instanceof Refusal ? error : invalid("The body nests too deep.")
+  })
+}
+
 /** An empty body reads as an empty object. */
 export const readJson = (incoming: Incoming, limits: Limits): Effect.Effect<unknown, Refusal, Scope.Scope> =>
   Effect.gen(function*() {
     const bytes = limits.jsonBytes
     const refusal = (): Refusal => tooLarge(`The body is larger than ${bytes} bytes. Send large data as a file.`)
-    const chunks: Array<Buffer> = []
-    yield* receive(incoming, { bytes, refusal }, (chunk) => chunks.push(chunk))
+    const kept = yield* keptByHost(incoming)
+    const chunks = kept === undefined ? [] : [kept]
+    if (kept === undefined) yield* receive(incoming, { bytes, refusal }, (chunk) => chunks.push(chunk))
+    else if (kept.length > bytes) return yield* refusal()
     const text = yield* Effect.try({
       try: () => new TextDecoder("utf-8", { fatal: true }).decode(Buffer.concat(chunks)),
       catch: () => invalid("The body is not UTF-8.")
@@ -45,7 +65,7 @@ export const readStart = (
   limits: Limits
 ): Effect.Effect<{ readonly body: unknown, readonly uploads: ReadonlyArray<Upload> }, Refusal, Scope.Scope> =>
   Effect.gen(function*() {
-    if (!/^multipart\/form-data/i.test(incoming.request.headers["content-type"] ?? "")) {
+    if (!/^multipart\/form-data/i.test(incoming.headers["content-type"] ?? "")) {
       return { body: yield* readJson(incoming, limits), uploads: [] }
     }
     const { fields, uploads } = yield* readForm(incoming, limits)

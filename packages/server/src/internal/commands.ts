@@ -9,7 +9,8 @@ import type { Entry } from "../EventLog.js"
 import type { Executor } from "../Executor.js"
 import type { Attachment, JsonObject } from "../Task.js"
 import { isQueued, type Suspension, type TaskRecord, type TaskRegistry } from "../TaskRegistry.js"
-import { decodeAnswer } from "./handler/codecs.js"
+import { nameOf } from "./callers.js"
+import { check, decodeAnswer } from "./handler/codecs.js"
 import { fingerprint, fitsRecord } from "./json.js"
 import * as metrics from "./metrics.js"
 import { conflict, invalid, notFound, type Refusal, shuttingDown, tooLarge, tooMany, unprocessable } from "./refusal.js"
@@ -67,11 +68,20 @@ const closedSuspensions = (
     return closed
   })
 
+const checkInput = ({ contracts, types }: Settings, taskType: string, input: JsonObject): Answer<unknown> => {
+  const contract = contracts.get(taskType)
+  const checked = types.get(taskType)?.prepare(input) ?? (contract && check(contract.input.decode, input))
+  if (checked === undefined) return invalid(`There is no task type ${JSON.stringify(taskType.slice(0, 100))}.`)
+  return Effect.mapError(checked, ({ message }) =>
+    unprocessable(`The input does not fit ${taskType}: ${message.slice(0, 2000)}`))
+}
+
 /** An answer to anything but the open question is left to the transition, which knows repeats. */
-const checkAnswer = ({ types }: Settings, record: TaskRecord, request: Wire.ActionRequest): Answer<unknown> => {
+const checkAnswer = (settings: Settings, record: TaskRecord, request: Wire.ActionRequest): Answer<unknown> => {
   const { reasonCode, suspendId } = transitions.openSuspension(record) ?? {}
   if (reasonCode === undefined || suspendId !== request.suspendId) return Effect.void
-  return Effect.mapError(decodeAnswer(types.get(record.taskType)?.contract, reasonCode, request), ({ message }) =>
+  const contract = settings.types.get(record.taskType)?.contract ?? settings.contracts.get(record.taskType)
+  return Effect.mapError(decodeAnswer(contract, reasonCode, request), ({ message }) =>
     unprocessable(`The payload does not fit the answer "${request.actionType}": ${message.slice(0, 2000)}`))
 }
 
@@ -95,9 +105,7 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
     Effect.gen(function*() {
       if (stopping()) return yield* shuttingDown()
       const type = settings.types.get(taskType)
-      if (type === undefined) return yield* invalid(`There is no task type ${JSON.stringify(taskType.slice(0, 100))}.`)
-      yield* Effect.mapError(type.prepare(input), ({ message }) =>
-        unprocessable(`The input does not fit ${taskType}: ${message.slice(0, 2000)}`))
+      yield* checkInput(settings, taskType, input)
 
       const files = uploads.map(({ content }) => content)
       const attachments = uploads.map(({ content, ...rest }) => ({ ...rest, size: content.length }))
@@ -116,10 +124,11 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
         writer: null,
         attempt: 0,
         losses: 0,
-        maxAttempts: type.maxAttempts,
+        // The node that first runs the task has the last word on both.
+        maxAttempts: type?.maxAttempts ?? 1,
+        version: (type ? transitions.mayPark(type) : inheritance?.entries.length) ? 2 : undefined,
         suspensions: [],
         action: null,
-        version: transitions.mayPark(type) ? 2 : undefined,
         position: nextPosition(now),
         tags: tags.length > 0 ? [...new Set(tags)] : undefined,
         metadata: fitsRecord(metadata) ? metadata : undefined,
@@ -155,7 +164,7 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
     Effect.gen(function*() {
       const record = yield* tasks.authorize(principal, "act", taskId)
       yield* checkAnswer(settings, record, request)
-      const act = suspensions.act(request, principal.owner, yield* closedSuspensions(registry, record, request))
+      const act = suspensions.act(request, nameOf(principal), yield* closedSuspensions(registry, record, request))
       // As for a start: a parked task must not be queued and left unsubmitted.
       const status = yield* Effect.uninterruptible(tasks.update(taskId, act))
       switch (status) {

@@ -104,7 +104,7 @@ export const readForm = (incoming: Incoming, limits: Limits): Effect.Effect<Form
     }
 
     const parts = yield* refusing(() =>
-      splitParts(incoming.request.headers["content-type"] ?? "", (head) =>
+      splitParts(incoming.headers["content-type"] ?? "", (head) =>
         head.filename || mediaTypeOf(head.contentType) === "application/octet-stream"
           ? openFile(head)
           : openField(head))

@@ -1,15 +1,14 @@
 /** Many tasks on one socket, authenticated in band. docs/mux.md specifies the frames. */
 import { Mux } from "@effect-taskbridge/protocol"
-import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as FiberMap from "effect/FiberMap"
 import * as Option from "effect/Option"
-import * as Redacted from "effect/Redacted"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import { randomUUID } from "node:crypto"
-import { AuthenticationError, type Authenticator, type Principal } from "../Authenticator.js"
+import { AuthenticationError, type Principal } from "../Authenticator.js"
+import type { Identify } from "./callers.js"
 import { type Credit, serveSubscription, type Wire } from "./muxSubscription.js"
 import type { Dependencies, Handled } from "./observe.js"
 import { waitAtMost } from "./realTime.js"
@@ -17,7 +16,7 @@ import { catchRefusal, type Failure, invalid, Refusal, timedOut, tooMany } from 
 import { type Peer, toFrames, type Upgrade } from "./webSocket.js"
 
 interface MuxDependencies extends Dependencies {
-  readonly authenticate: Authenticator["Type"]["authenticate"]
+  readonly identify: Identify
 }
 
 /** A client checks in every 25 s. */
@@ -34,7 +33,7 @@ const decodeFrame = Schema.decodeUnknownOption(Schema.parseJson(Mux.ClientFrame)
 
 const healthCheck = JSON.stringify({ type: "health.check" } satisfies Mux.ServerFrame)
 
-const handshake = ({ authenticate, settings }: MuxDependencies, peer: Peer) =>
+const handshake = ({ identify, settings }: MuxDependencies, peer: Peer) =>
   Effect.gen(function*() {
     const text = yield* Effect.timeoutOption(peer.receive, settings.subscribeTimeout)
     if (Option.isNone(text)) return yield* timedOut("No auth frame came in time.")
@@ -43,14 +42,7 @@ const handshake = ({ authenticate, settings }: MuxDependencies, peer: Peer) =>
     if (auth.version !== Mux.version) {
       return yield* new Refusal({ status: 426, code: "UNKNOWN_VERSION", message: `Use version ${Mux.version}.` })
     }
-    const { headers, originalUrl: url } = yield* HttpServerRequest
-    const token = auth.token ?? headers.authorization
-    const principal = yield* authenticate({
-      authorization: token === undefined ? token : Redacted.make(token),
-      headers,
-      url
-    })
-    return { auth, principal }
+    return { auth, principal: yield* identify(auth.token) }
   })
 
 /** Fails at the moment when the credentials lapse. */

@@ -8,12 +8,13 @@ import { EventLog } from "../EventLog.js"
 import * as Executor from "../Executor.js"
 import * as MemoryBackend from "../MemoryBackend.js"
 import { OwnershipPolicy } from "../OwnershipPolicy.js"
-import { TaskRegistry } from "../TaskRegistry.js"
+import { type TaskRecord, TaskRegistry } from "../TaskRegistry.js"
 import { makeAlarm } from "./alarm.js"
 import { type Commands, makeCommands } from "./commands.js"
+import { makeHooks } from "./hooks/calls.js"
 import { type Lists, makeLists } from "./lists/lists.js"
 import { withSafeLoggers } from "./logging.js"
-import type { Settings } from "./settings.js"
+import { hooksOf, type Settings } from "./settings.js"
 import { makeTasks, type Tasks } from "./tasks.js"
 import { mayPark } from "./transitions.js"
 import { makeWorker } from "./worker.js"
@@ -45,24 +46,34 @@ const executorOrDefault = Effect.flatMap(Effect.serviceOption(Executor.Executor)
   onNone: () => Effect.provide(Executor.Executor, Executor.layerMemory())
 }))
 
+const checkBackend = (settings: Settings, { journal }: TaskRegistry["Type"], kept: boolean): Effect.Effect<void> => {
+  const parks = [...settings.types.values()].find((type) => mayPark(type) || hooksOf(settings, type.type).length > 0)
+  if (parks !== undefined && journal === undefined) {
+    return Effect.dieMessage(
+      `The task type "${parks.type}" is durable or has retry or onEnded, so it needs a backend whose TaskRegistry ` +
+        "has a journal. All of our own backends have one."
+    )
+  }
+  const foreign = [...settings.contracts.keys()].find((type) => !settings.types.has(type))
+  return foreign === undefined || kept ? Effect.void : Effect.dieMessage(
+    `"${foreign}" has no handler here, and no other process can run a task that is in memory. Use Redis or Postgres.`
+  )
+}
+
 /** Uses the backend, `Executor` and `OwnershipPolicy` that are provided, or else the defaults. */
 export const makeNode = (settings: Settings): Effect.Effect<Node, never, Scope.Scope> =>
   withSafeLoggers(Effect.gen(function*() {
     const { kept, log, registry } = yield* storage
     const executor = yield* executorOrDefault
     const policy = Option.getOrUndefined(yield* Effect.serviceOption(OwnershipPolicy))
-    const parking = [...settings.types.values()].find(mayPark)
-    if (parking !== undefined && registry.journal === undefined) {
-      return yield* Effect.dieMessage(
-        `The task type "${parking.type}" is durable or has retry, so it needs a backend whose TaskRegistry has a ` +
-          "journal. The memory, SQLite and Redis backends have one."
-      )
-    }
+    yield* checkBackend(settings, registry, kept)
 
     const alarm = makeAlarm()
-    const tasks = makeTasks({ executor, onParked: alarm.expect, policy, registry, settings })
+    const onEnded = (record: TaskRecord): void => hooks.call(record)
+    const tasks = makeTasks({ executor, onEnded, onParked: alarm.expect, policy, registry, settings })
+    const hooks = yield* makeHooks({ log, settings, update: tasks.update })
     const worker = yield* makeWorker({ executor, kept, log, registry, settings, tasks })
-    if (parking !== undefined && registry.journal !== undefined) yield* alarm.run(registry.journal, tasks)
+    if (registry.journal !== undefined) yield* alarm.run(registry.journal, tasks)
     const commands = makeCommands({ executor, registry, settings, stopping: worker.stopping, tasks })
     return {
       log,
@@ -70,6 +81,6 @@ export const makeNode = (settings: Settings): Effect.Effect<Node, never, Scope.S
       commands,
       lists: makeLists({ commands, log, registry, settings, tasks }),
       ready: Effect.flatMap(worker.ready, (is) => is ? Effect.isSuccess(registry.ping) : Effect.succeed(false)),
-      drain: withSafeLoggers(worker.drain)
+      drain: withSafeLoggers(Effect.zipRight(worker.drain, hooks.drain))
     }
   }))

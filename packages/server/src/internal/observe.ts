@@ -1,6 +1,5 @@
 /** The three transports of protocol version 1. Each only frames what `follow` gives it. */
 import { Wire } from "@effect-taskbridge/protocol"
-import * as NodeHttpServerRequest from "@effect/platform-node/NodeHttpServerRequest"
 import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
 import * as Clock from "effect/Clock"
@@ -8,11 +7,11 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
 import type { Principal } from "../Authenticator.js"
 import { type Connections, tryWrite, write } from "./connections.js"
 import type { Batch } from "./feed.js"
 import { encodeOnce, type Follow } from "./follow.js"
+import type { Host } from "./hosts/index.js"
 import { nextTurn } from "./realTime.js"
 import { catchRefusal, type Failure, type Refusal, unprocessable } from "./refusal.js"
 import type { Settings } from "./settings.js"
@@ -112,34 +111,34 @@ const sseHeartbeat = (taskId: string, now: number, finished?: true): string => {
   return `data: ${JSON.stringify({ type: "HEARTBEAT", taskId, ...shape, finished })}\n\n`
 }
 
-export const sse = ({ connections, follow }: Dependencies, principal: Principal, taskId: string): Handled =>
-  Effect.gen(function*() {
-    const request = yield* HttpServerRequest
-    const connection = yield* connections.admit(principal, "sse")
-    // A browser's EventSource cannot set the header on its first request.
-    const cursor = request.headers["last-event-id"] || (yield* parameter("afterEventId"))
-    const response = NodeHttpServerRequest.toServerResponse(request)
-    const pull = yield* follow(principal, taskId, cursor, { shortcut: (batch) => tryWrite(response, sseEvents(batch)) })
+const eventStream = {
+  contentType: "text/event-stream; charset=utf-8",
+  headers: { "cache-control": "no-store, no-transform", "x-accel-buffering": "no" }
+}
 
-    const body = Effect.gen(function*() {
-      const dismissed = Effect.unsafeMakeLatch()
-      connection.dismiss = () => dismissed.unsafeOpen()
-      connection.heartbeat = (now) => tryWrite(response, sseHeartbeat(taskId, now))
-      yield* write(response, ": connected\n\n")
-      const events = pump(pull, (batch) => write(response, sseEvents(batch))).pipe(
-        // The status has been sent. The client comes back, and is then told why.
-        catchRefusal(() => Effect.succeed(false))
-      )
-      const past = yield* Effect.raceFirst(events, dismissed.await)
-      if (past === true) response.write(sseHeartbeat(taskId, yield* Clock.currentTimeMillis, true))
-      if (past === undefined && response.writableNeedDrain) response.destroy()
-    })
-    // The platform sends the headers, with those of the host's middleware. The body then goes straight to the socket.
-    return HttpServerResponse.stream(Stream.execute(body), {
-      contentType: "text/event-stream; charset=utf-8",
-      headers: { "cache-control": "no-store, no-transform", "x-accel-buffering": "no" }
-    })
-  })
+export const sse = ({ connections, follow }: Dependencies, principal: Principal, taskId: string, host: Host): Handled =>
+  Effect.flatMap(HttpServerRequest, (request) =>
+    host.stream(eventStream, (sink) =>
+      Effect.gen(function*() {
+        const connection = yield* connections.admit(principal, "sse")
+        // A browser's EventSource cannot set the header on its first request.
+        const cursor = request.headers["last-event-id"] || (yield* parameter("afterEventId"))
+        const pull = yield* follow(principal, taskId, cursor, { shortcut: (batch) => tryWrite(sink, sseEvents(batch)) })
+
+        return Effect.gen(function*() {
+          const dismissed = Effect.unsafeMakeLatch()
+          connection.dismiss = () => dismissed.unsafeOpen()
+          connection.heartbeat = (now) => tryWrite(sink, sseHeartbeat(taskId, now))
+          yield* write(sink, ": connected\n\n")
+          const events = pump(pull, (batch) => write(sink, sseEvents(batch))).pipe(
+            // The status has been sent. The client comes back, and is then told why.
+            catchRefusal(() => Effect.succeed(false))
+          )
+          const past = yield* Effect.raceFirst(events, dismissed.await)
+          if (past === true) sink.write(sseHeartbeat(taskId, yield* Clock.currentTimeMillis, true))
+          if (past === undefined && sink.writableNeedDrain) sink.destroy()
+        })
+      })))
 
 const wsEvents = encodeOnce(({ events }) => toFrames(events))
 

@@ -1,21 +1,25 @@
 /** Which web pages may call. Browsers do not apply CORS to WebSockets and plain forms, so we do the refusing. */
 import type * as Headers from "@effect/platform/Headers"
-import type { IncomingMessage } from "node:http"
+import type { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import { Refusal } from "./refusal.js"
 
 const isListed = (allowed: ReadonlySet<string>, origin: string): boolean => allowed.has(origin) || allowed.has("*")
 
-const hasOwnHost = ({ headers: { host, origin } }: IncomingMessage): boolean =>
-  origin === `http://${host}` || origin === `https://${host}`
+/** Where there is no `Host` header, as in HTTP/2, a web `Request` has the name in its URL. */
+const hostCalled = ({ headers, originalUrl }: HttpServerRequest): string | undefined =>
+  headers.host ?? /^https?:\/\/([^/]+)/.exec(originalUrl)?.[1]
+
+const hasOwnHost = (request: HttpServerRequest, origin: string): boolean =>
+  origin === `http://${hostCalled(request)}` || origin === `https://${hostCalled(request)}`
 
 /** What the proxy nearest to the browser wrote. */
-const firstOf = (header: string | Array<string> | undefined): string | undefined => header?.toString().split(",")[0]
+const firstOf = (header: string | undefined): string | undefined => header?.split(",")[0]
 
 /**
  * Whether the page has the origin that it called, though a proxy has taken the port from `Host`, as nginx's `$host`
  * does. A page cannot forge the headers that are read here: that takes a preflight, which its own origin never needs.
  */
-const isOwnBehindProxy = ({ headers, method, socket }: IncomingMessage, origin: string): boolean => {
+const isOwnBehindProxy = ({ headers, method }: HttpServerRequest, origin: string, listensOn = 80): boolean => {
   if (method === "OPTIONS") return false
   // Browsers say this only in secure contexts, and Chromium not for a WebSocket.
   const site = headers["sec-fetch-site"]
@@ -25,27 +29,29 @@ const isOwnBehindProxy = ({ headers, method, socket }: IncomingMessage, origin: 
   const called = firstOf(headers["x-forwarded-port"]) ?? firstOf(headers["x-forwarded-host"])?.match(/:(\d+)$/)?.[1]
   if (called !== undefined) return called === port
   // Over HTTPS only a WebSocket gets here, and its client falls back to requests that the browser does vouch for. Over
-  // plain HTTP the host's name must do, unless we listen on 80, where no proxy is needed to explain the missing port.
-  return origin.startsWith("http:") && socket.localPort !== 80
+  // plain HTTP the host's name must do, unless we may listen on 80, where no proxy is needed to explain the lost port.
+  return origin.startsWith("http:") && listensOn !== 80
 }
 
 /** A request with no `Origin` does not come from another site's page. */
-export const isAllowed = (allowed: ReadonlySet<string>, request: IncomingMessage): boolean => {
+export const isAllowed = (allowed: ReadonlySet<string>, request: HttpServerRequest, port?: number): boolean => {
   const { origin } = request.headers
-  return origin === undefined || isListed(allowed, origin) || hasOwnHost(request) || isOwnBehindProxy(request, origin)
+  return origin === undefined || isListed(allowed, origin) || hasOwnHost(request, origin) ||
+    isOwnBehindProxy(request, origin, port)
 }
 
-export const originNotAllowed = ({ headers: { host, origin } }: IncomingMessage): Refusal =>
+export const originNotAllowed = (request: HttpServerRequest): Refusal =>
   new Refusal({
     status: 403,
     code: "ORIGIN_NOT_ALLOWED",
-    message: `A page of ${origin} may not call ${host}. Add this origin to the server's origins.`
+    message: `A page of ${request.headers.origin} may not call ${hostCalled(request)}. ` +
+      "Add this origin to the server's origins."
   })
 
 /** A page that only seems to be our own gets none. Only an origin listed by name may send cookies. */
-export const corsHeaders = (allowed: ReadonlySet<string>, request: IncomingMessage): Record<string, string> => {
+export const corsHeaders = (allowed: ReadonlySet<string>, request: HttpServerRequest): Record<string, string> => {
   const { origin } = request.headers
-  return origin === undefined || !(isListed(allowed, origin) || hasOwnHost(request)) ? { vary: "Origin" } : {
+  return origin === undefined || !(isListed(allowed, origin) || hasOwnHost(request, origin)) ? { vary: "Origin" } : {
     vary: "Origin",
     "access-control-allow-origin": origin,
     "access-control-expose-headers": "Retry-After",

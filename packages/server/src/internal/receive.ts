@@ -1,13 +1,16 @@
 /** Takes a request's body from the network: within its size, as the node has room, and while its sender keeps up. */
+import type { Headers } from "@effect/platform/Headers"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { IncomingMessage } from "node:http"
+import type { Readable } from "node:stream"
+import type { Body } from "./hosts/index.js"
 import { Refusal, timedOut, unsupported } from "./refusal.js"
 import type { UploadRoom } from "./uploadRoom.js"
 
 /** A body that is about to be read for an owner. */
 export interface Incoming {
-  readonly request: IncomingMessage
+  readonly headers: Headers
+  readonly body: Body
   readonly owner: string
   readonly room: UploadRoom
 }
@@ -16,7 +19,7 @@ export interface Incoming {
 const pace = { bytes: 16 * 1024, seconds: 60 }
 
 /** The next `pace.bytes` or more, or else all that is left. The request is paused afterwards. */
-const nextBytes = (request: IncomingMessage): Effect.Effect<Buffer, Refusal> =>
+const nextBytes = (request: Readable): Effect.Effect<Buffer, Refusal> =>
   Effect.async<Buffer>((resume) => {
     if (request.readableEnded) return resume(Effect.succeed(Buffer.alloc(0)))
     if (request.destroyed) return resume(Effect.interrupt)
@@ -43,19 +46,21 @@ const nextBytes = (request: IncomingMessage): Effect.Effect<Buffer, Refusal> =>
 export const refusing = <A>(step: () => A): Effect.Effect<A, Refusal> =>
   Effect.catchAllDefect(Effect.sync(step), (error) => error instanceof Refusal ? error : Effect.die(error))
 
+const readBefore = "The host has read the request's body, and kept no JSON. Put the task routes before that middleware."
+
 /** Hands the body to `take`, which may throw a refusal. The body's room is held until the scope closes. */
 export const receive = (
-  { owner, request, room }: Incoming,
+  { body: { unread: request }, headers, owner, room }: Incoming,
   limit: { readonly bytes: number, readonly refusal: () => Refusal },
   take: (bytes: Buffer) => void
 ): Effect.Effect<void, Refusal, Scope.Scope> =>
   Effect.gen(function*() {
-    const most = Number(request.headers["content-length"] ?? limit.bytes)
+    if (request === undefined) return yield* Effect.dieMessage(readBefore)
+    const most = Number(headers["content-length"] ?? limit.bytes)
     if (most > limit.bytes) return yield* limit.refusal()
-    if (/gzip|deflate|br|zstd|compress/i.test(request.headers["content-encoding"] ?? "")) {
+    if (/gzip|deflate|br|zstd|compress/i.test(headers["content-encoding"] ?? "")) {
       return yield* unsupported("This server reads no compressed body. Send it without a Content-Encoding.")
     }
-    if (request.readableEnded) return yield* Effect.dieMessage("A middleware has already read the request's body.")
     const grow = yield* room.enter(owner, most)
     for (let size = 0; !request.readableEnded;) {
       const bytes = yield* nextBytes(request)

@@ -1,16 +1,16 @@
 /** The routes, each behind the same origin check, authentication and error format. */
 import { pathOf } from "@effect-taskbridge/core"
 import { Wire } from "@effect-taskbridge/protocol"
-import * as NodeHttpServerRequest from "@effect/platform-node/NodeHttpServerRequest"
 import * as HttpRouter from "@effect/platform/HttpRouter"
 import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
 import * as Effect from "effect/Effect"
-import * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
-import type { Authenticator, Principal } from "../Authenticator.js"
+import type { Principal } from "../Authenticator.js"
 import { decode, readJson, readStart } from "./body.js"
+import { grantOf, type Identify } from "./callers.js"
 import type { Commands } from "./commands.js"
+import { type Host, hostOf } from "./hosts/index.js"
 import type { Lists } from "./lists/lists.js"
 import { pathUnlessTaken } from "./lists/paths.js"
 import { queryOf } from "./lists/query.js"
@@ -19,12 +19,12 @@ import { mux } from "./mux.js"
 import * as observe from "./observe.js"
 import { corsHeaders, isAllowed, originNotAllowed, preflightHeaders } from "./origins.js"
 import type { Incoming } from "./receive.js"
-import { catchRefusal, type Failure, toResponse } from "./refusal.js"
+import { beyondGrant, catchRefusal, type Failure, noUpgrade, toResponse } from "./refusal.js"
 import { makeUploadRoom } from "./uploadRoom.js"
-import { guardSocket, makeUpgrade } from "./webSocket.js"
+import { makeUpgrade } from "./webSocket.js"
 
 interface Dependencies extends observe.Dependencies {
-  readonly authenticate: Authenticator["Type"]["authenticate"]
+  readonly identify: Identify
   readonly commands: Commands
   readonly lists: Lists
   readonly ready: Effect.Effect<boolean>
@@ -34,36 +34,42 @@ type Response = HttpServerResponse.HttpServerResponse
 
 const json = (status: number, body: unknown): Response => HttpServerResponse.unsafeJson(body, { status })
 
-const source = Effect.map(HttpServerRequest, NodeHttpServerRequest.toIncomingMessage)
+type Handler = (principal: Principal, taskId: string, host: Host) => observe.Handled
 
 export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter => {
-  const { authenticate, commands, lists, ready, settings: { limits, origins, paths, probes } } = dependencies
+  const { commands, identify, lists, ready, settings: { limits, origins, paths, probes } } = dependencies
   const upgrade = makeUpgrade(limits.frameBytes)
   const room = makeUploadRoom(limits.uploadBytes)
   const poll = observe.makePoll(dependencies)
 
   /** A route that anyone at an allowed origin can reach. */
-  const open = <R>(handler: Effect.Effect<Response, Failure, R>) =>
-    withSafeLoggers(Effect.flatMap(Effect.zipRight(guardSocket, source), (request) =>
-      isAllowed(origins, request)
-        ? Effect.map(catchRefusal(toResponse)(handler), HttpServerResponse.setHeaders(corsHeaders(origins, request)))
-        : catchRefusal(toResponse)(originNotAllowed(request))))
-
-  const authenticated = (handler: (principal: Principal, taskId: string) => observe.Handled) =>
-    open(Effect.gen(function*() {
-      const { headers, originalUrl: url } = yield* HttpServerRequest
-      const authorization = headers.authorization === undefined ? undefined : Redacted.make(headers.authorization)
-      const principal = yield* authenticate({ authorization, headers, url })
-      return yield* handler(principal, (yield* HttpRouter.params).taskId ?? "")
+  const open = <R>(handler: (host: Host) => Effect.Effect<Response, Failure, R>) =>
+    withSafeLoggers(Effect.flatMap(HttpServerRequest, (request) => {
+      const host = hostOf(request)
+      if (!isAllowed(origins, request, host.port)) return catchRefusal(toResponse)(originNotAllowed(request))
+      const headers = corsHeaders(origins, request)
+      return Effect.map(catchRefusal(toResponse)(handler(host)), HttpServerResponse.setHeaders(headers))
     }))
+
+  /** A route is closed to grants unless it says otherwise. What a grant allows is then checked with the task. */
+  const identified = (handler: Handler, takesGrants: boolean) => (host: Host) =>
+    Effect.gen(function*() {
+      const principal = yield* identify()
+      if (!takesGrants && grantOf(principal) !== undefined) return yield* beyondGrant()
+      return yield* handler(principal, (yield* HttpRouter.params).taskId ?? "", host)
+    })
+  const authenticated = (handler: Handler, { grants = false } = {}) => open(identified(handler, grants))
+
+  const socket = <R>(handler: (host: Host) => Effect.Effect<Response, Failure, R>) =>
+    open((host) => host.upgrades ? handler(host) : noUpgrade())
 
   /** A route with a body, which keeps its room on the node until the command is done with it. */
   const command = (
     handler: (body: Incoming, principal: Principal, taskId: string) => Effect.Effect<Response, Failure, Scope.Scope>
-  ) =>
-    authenticated((principal, taskId) =>
-      Effect.scoped(Effect.flatMap(source, (request) =>
-        handler({ request, owner: principal.owner, room }, principal, taskId))))
+  ): Handler =>
+  (principal, taskId, host) =>
+    Effect.scoped(Effect.flatMap(HttpServerRequest, ({ headers }) =>
+      handler({ body: host.body(), headers, owner: principal.owner, room }, principal, taskId)))
 
   const start = command((incoming, principal) =>
     Effect.gen(function*() {
@@ -95,21 +101,21 @@ export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter =>
         const query = queryOf((yield* HttpServerRequest).url)
         const answer = operation === "list" ? lists.list(principal, query) : lists[operation](principal, taskId, query)
         return HttpServerResponse.setHeader(json(200, yield* answer), "cache-control", "no-store")
-      }))] as const)
+      }), { grants: operation === "status" })] as const)
 
-  const preflight = open(Effect.map(HttpServerRequest, ({ headers }) =>
-    HttpServerResponse.empty({ headers: preflightHeaders(headers) })))
+  const preflight = open(() =>
+    Effect.map(HttpServerRequest, ({ headers }) => HttpServerResponse.empty({ headers: preflightHeaders(headers) })))
 
   const routes = [
-    ["POST", paths.start, start],
-    ["POST", paths.act, act],
-    ["POST", paths.cancel, cancel],
-    ["POST", pathOf(paths, "retry"), retry],
+    ["POST", paths.start, authenticated(start)],
+    ["POST", paths.act, authenticated(act, { grants: true })],
+    ["POST", paths.cancel, authenticated(cancel, { grants: true })],
+    ["POST", pathOf(paths, "retry"), authenticated(retry)],
     ...(["list", "status", "steps"] as const).flatMap(lookUp),
-    ["GET", paths.poll, authenticated(poll)],
-    ["GET", paths.sse, authenticated((principal, taskId) => observe.sse(dependencies, principal, taskId))],
-    ["GET", paths.ws, authenticated((principal) => observe.ws(dependencies, upgrade, principal))],
-    ["GET", paths.mux, open(mux(dependencies, upgrade))]
+    ["GET", paths.poll, authenticated(poll, { grants: true })],
+    ["GET", paths.sse, authenticated((...caller) => observe.sse(dependencies, ...caller), { grants: true })],
+    ["GET", paths.ws, socket(identified((principal) => observe.ws(dependencies, upgrade, principal), true))],
+    ["GET", paths.mux, socket(() => mux(dependencies, upgrade))]
   ] as const
 
   const absolute = (path: string): HttpRouter.PathInput => `/${path.replace(/^\//, "")}`

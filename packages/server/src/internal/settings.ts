@@ -1,36 +1,25 @@
 /** A server's options, checked, with defaults filled in and durations in milliseconds. */
-import { Paths } from "@effect-taskbridge/protocol"
+import { type Contract, Paths } from "@effect-taskbridge/protocol"
 import * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
 import * as Limits from "../Limits.js"
-import type { Task } from "../Task.js"
+import type { Ended, Task } from "../Task.js"
+import type { ServerOptions } from "./plain/options.js"
 
 /** What a server runs, and how. Only `tasks` is needed. */
-export interface Options<T extends Task<unknown> = Task> {
+export interface Options<T extends Task<unknown> = Task, R = never> extends ServerOptions<Duration.DurationInput> {
   readonly tasks: ReadonlyArray<T>
-  /** `Paths.standard` by default. */
-  readonly paths?: Paths.Paths | undefined
-  /** The web origins that may call, such as `"https://app.example"`, besides the server's own. `"*"` allows all. */
-  readonly origins?: ReadonlyArray<string> | undefined
-  readonly limits?: Partial<Limits.Limits> | undefined
-  /** How long events are kept after their task ends. 24 hours by default. */
-  readonly retention?: Duration.DurationInput | undefined
-  /** How long after that the task still answers 410 and its request id is still known. 7 days by default. */
-  readonly tombstoneRetention?: Duration.DurationInput | undefined
-  /** The time between heartbeats on WebSocket and SSE. 15 seconds by default. */
-  readonly heartbeat?: Duration.DurationInput | undefined
-  /** How long a WebSocket may stay without subscribing. 10 seconds by default. */
-  readonly subscribeTimeout?: Duration.DurationInput | undefined
-  /** How long running tasks get to finish at a shutdown. 5 seconds by default. */
-  readonly shutdownGrace?: Duration.DurationInput | undefined
-  /** How long a durable task waits in memory before it is parked. 500 ms by default. */
-  readonly parkAfter?: Duration.DurationInput | undefined
-  /** False leaves out `/health` and `/ready`, for a host that has its own. */
-  readonly probes?: boolean | undefined
+  /** Is called at least once for each task of `tasks` that has ended, and again after it has failed. */
+  readonly onEnded?: ((task: Ended) => Effect.Effect<unknown, unknown, R>) | undefined
 }
+
+export type Hook = (task: Ended) => Effect.Effect<unknown, unknown>
 
 export interface Settings {
   /** Their services are in the context that the server was made in. */
   readonly types: ReadonlyMap<string, Task>
+  readonly contracts: ReadonlyMap<string, Contract.Contract>
+  readonly onEnded: Hook | undefined
   readonly paths: Paths.Paths
   readonly origins: ReadonlySet<string>
   readonly limits: Required<Limits.Limits>
@@ -42,7 +31,11 @@ export interface Settings {
   readonly probes: boolean
 }
 
-const century = 100 * 365 * 24 * 3600 * 1000
+/** A hook runs only where its task's handler could. */
+export const hooksOf = ({ onEnded, types }: Settings, taskType: string): ReadonlyArray<Hook> =>
+  types.has(taskType) ? [types.get(taskType)?.onEnded, onEnded].filter((hook) => hook !== undefined) : []
+
+export const century = 100 * 365 * 24 * 3600 * 1000
 
 const millis = (name: string, input: Duration.DurationInput, least: number): number => {
   const value = Math.ceil(Duration.toMillis(input))
@@ -60,11 +53,18 @@ const toOrigin = (text: string): string => {
 }
 
 /** Throws on an option that makes no sense, so that a server never starts with one. */
-export const resolveSettings = (options: Options<Task<unknown>>): Settings => {
+export const resolveSettings = (options: Options<Task<unknown>, unknown>): Settings => {
   const types = new Map<string, Task>()
   for (const task of options.tasks) {
     if (types.has(task.type)) throw new TypeError(`Two tasks have the type "${task.type}".`)
     types.set(task.type, task as Task)
+  }
+  const contracts = new Map(options.contracts?.map((contract) => {
+    if (typeof contract?.input?.decode !== "function") throw new TypeError("contracts takes only contracts.")
+    return [contract.type, contract]
+  }))
+  if (options.onEnded !== undefined && types.size === 0) {
+    throw new TypeError("onEnded is called where a task's type is run. Give it to the nodes that have the handlers.")
   }
   const limits = { ...Limits.defaults }
   for (const [name, value] of Object.entries(options.limits ?? {})) {
@@ -78,6 +78,8 @@ export const resolveSettings = (options: Options<Task<unknown>>): Settings => {
   const events = millis("retention", options.retention ?? "24 hours", 1)
   return {
     types,
+    contracts,
+    onEnded: options.onEnded as Hook | undefined,
     paths: options.paths ?? Paths.standard,
     origins: new Set(options.origins?.map(toOrigin)),
     limits,

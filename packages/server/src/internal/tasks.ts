@@ -7,12 +7,14 @@ import type { Principal } from "../Authenticator.js"
 import type { BackendError } from "../BackendError.js"
 import type { Executor } from "../Executor.js"
 import type { Access, OwnershipPolicy } from "../OwnershipPolicy.js"
-import { isQueued, type TaskRecord, type TaskRegistry } from "../TaskRegistry.js"
+import { type Commit, isQueued, type TaskRecord, type TaskRegistry } from "../TaskRegistry.js"
+import { grantOf } from "./callers.js"
+import * as hooks from "./hooks/steps.js"
 import { withSafeLoggers } from "./logging.js"
 import * as metrics from "./metrics.js"
-import { notFound, type Refusal } from "./refusal.js"
-import type { Settings } from "./settings.js"
-import { hasEnded, type Transition } from "./transitions.js"
+import { beyondGrant, notFound, type Refusal } from "./refusal.js"
+import { century, hooksOf, type Settings } from "./settings.js"
+import { hasEnded, type Transition, wake } from "./transitions.js"
 
 /** The number of the newest event that a run knows to be stored. */
 export interface Position {
@@ -36,6 +38,8 @@ export interface Tasks {
     transition: Transition<A>,
     position?: Position
   ) => Effect.Effect<A | undefined, BackendError>
+  /** Moves a parked task on if its time has come. Answers whether it has ceased to be due. */
+  readonly wake: (taskId: string) => Effect.Effect<boolean | undefined, BackendError>
 }
 
 /** A run outlasts an outage of the backend by waiting. */
@@ -55,8 +59,10 @@ const report = ({ status, taskId, taskType }: TaskRecord, code: string | undefin
     Effect.zipRight(metrics.ended(taskType, status))
   )
 
-export const makeTasks = ({ executor, onParked, policy = ownerOnly, registry, settings }: {
+export const makeTasks = ({ executor, onEnded, onParked, policy = ownerOnly, registry, settings }: {
   readonly executor: Executor["Type"]
+  /** Told when it is this node's turn to call a task's hooks. */
+  readonly onEnded: (record: TaskRecord) => void
   /** Told of each time at which a task is to wake. */
   readonly onParked: (until: number) => void
   readonly policy: OwnershipPolicy["Type"] | undefined
@@ -71,35 +77,53 @@ export const makeTasks = ({ executor, onParked, policy = ownerOnly, registry, se
 
   const allows: Tasks["allows"] = (access) =>
     access.principal.operator === true ? Effect.succeed(true) : policy.allows(access)
-  const keepFailed = { ...settings.keep, blobBytes: settings.limits.retryBytes }
+  const knowledge = ({ taskType }: TaskRecord): hooks.Knowledge =>
+    !settings.types.has(taskType) ? "unknown" : hooksOf(settings, taskType).length > 0 ? "some" : "none"
+
+  const keepOf = (record: TaskRecord): Commit["keep"] =>
+    !hasEnded(record) ? undefined : {
+      ...record.owesHooks ? { events: century, record: century } : settings.keep,
+      ...record.status === "FAILED" && { blobBytes: settings.limits.retryBytes }
+    }
+
+  const update: Tasks["update"] = (taskId, transition, position = { last: 0 }) =>
+    Effect.gen(function*() {
+      while (true) {
+        const current = yield* registry.get(taskId)
+        if (current === undefined) return undefined
+        const now = yield* Clock.currentTimeMillis
+        const step = transition(current, now)
+        if (step.next === undefined) return yield* Effect.as(passOn(current), step.answer)
+        const ends = hasEnded(step.next) && !hasEnded(current)
+        const { answer, callsHooks, drafts = [], entries, failedWith, next = step.next } = ends && registry.journal
+          ? hooks.owe(step, step.next, now, knowledge(current))
+          : step
+        const revision = current.revision + 1
+        const record = { ...next, revision, changed: { revision, at: now } }
+        const last = yield* registry.commit({ record, drafts, entries, floor: position.last, keep: keepOf(record) })
+        if (last === undefined) continue
+        position.last = Math.max(position.last, last)
+        yield* metrics.stored(drafts.length)
+        if (ends) yield* report(record, failedWith)
+        if (callsHooks) onEnded(record)
+        yield* passOn(record)
+        return answer
+      }
+    })
 
   return {
     allows,
     authorize: (principal, operation, taskId) =>
       Effect.gen(function*() {
+        const grant = grantOf(principal)
+        if (grant !== undefined && grant.taskId !== taskId) return yield* notFound()
+        if (grant?.operations.includes(operation) === false) return yield* beyondGrant()
         const task = TaskId.isValid(taskId) ? yield* registry.get(taskId) : undefined
-        if (task !== undefined && (yield* allows({ principal, operation, task }))) return task
+        if (task !== undefined && (grant || (yield* allows({ principal, operation, task })))) return task
         return yield* notFound()
       }),
-
-    update: (taskId, transition, position = { last: 0 }) =>
-      Effect.gen(function*() {
-        while (true) {
-          const current = yield* registry.get(taskId)
-          if (current === undefined) return undefined
-          const now = yield* Clock.currentTimeMillis
-          const { answer, drafts = [], entries, failedWith, next } = transition(current, now)
-          if (next === undefined) return yield* Effect.as(passOn(current), answer)
-          const revision = current.revision + 1
-          const record = { ...next, revision, changed: { revision, at: now } }
-          const keep = record.status === "FAILED" ? keepFailed : hasEnded(record) ? settings.keep : undefined
-          const last = yield* registry.commit({ record, drafts, entries, floor: position.last, keep })
-          if (last === undefined) continue
-          position.last = Math.max(position.last, last)
-          yield* metrics.stored(drafts.length)
-          yield* keep === undefined ? passOn(record) : report(record, failedWith)
-          return answer
-        }
-      })
+    update,
+    wake: (taskId) =>
+      update(taskId, (record, now) => (hasEnded(record) ? hooks.takeTurn(knowledge(record)) : wake)(record, now))
   }
 }

@@ -22,6 +22,8 @@ export interface Step<A> {
   readonly entries?: ReadonlyArray<Entry>
   /** The code with which the step fails the task, if no run has logged it. */
   readonly failedWith?: string | undefined
+  /** Whether the node that commits the step is then to call `onEnded`. */
+  readonly callsHooks?: boolean
 }
 
 export type Transition<A> = (record: TaskRecord, now: number) => Step<A>
@@ -114,7 +116,7 @@ export const claim = (writer: string, type: Task): Transition<TaskRecord | undef
     writer,
     attempt: record.attempt + 1,
     startedAt: record.attempt === 0 ? now : record.startedAt,
-    maxAttempts: type.durable === true || record.durable === true ? type.maxAttempts : record.maxAttempts,
+    maxAttempts: record.attempt === 0 || type.durable || record.durable ? type.maxAttempts : record.maxAttempts,
     version: mayPark(type) ? 2 : record.version,
     durable: type.durable === true ? true : undefined,
     deadline: record.deadline ?? after(now, type.timeLimit ?? Infinity) ?? undefined

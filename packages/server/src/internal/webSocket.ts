@@ -7,11 +7,9 @@ import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
-import { constVoid } from "effect/Function"
-import type { Duplex } from "node:stream"
 import { type WebSocket, WebSocketServer } from "ws"
 import { tryWrite, write } from "./connections.js"
-import { catchRefusal, type Failure, invalid, type Refusal } from "./refusal.js"
+import { catchRefusal, type Failure, type Refusal } from "./refusal.js"
 
 export interface Peer {
   /** The next message. The socket is not read while messages are waiting. For one fiber at a time. */
@@ -52,11 +50,11 @@ const closeWait = 2000
 
 /**
  * Upgrades the request and runs `session`, which is interrupted when the socket closes. A session that ends closes
- * with 1000, and one that fails with its refusal's code.
+ * with 1000, and one that fails with its refusal's code. The request must be one whose host `upgrades`.
  */
 export type Upgrade = <R>(
   session: (peer: Peer) => Effect.Effect<void, Failure, R>
-) => Effect.Effect<HttpServerResponse.HttpServerResponse, Refusal, HttpServerRequest | R>
+) => Effect.Effect<HttpServerResponse.HttpServerResponse, never, HttpServerRequest | R>
 
 export const makeUpgrade = (frameBytes: number): Upgrade => {
   // Without compression `ws` writes each frame whole and at once, so our own frames can go between its frames.
@@ -73,7 +71,6 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
       const request = yield* HttpServerRequest
       const source = NodeHttpServerRequest.toIncomingMessage(request)
       const { socket } = source
-      if (!(source as { upgrade?: boolean }).upgrade) return yield* invalid("This route takes only WebSockets.")
 
       // An ended response with no socket keeps the platform from writing HTTP into the WebSocket afterwards.
       const response = NodeHttpServerRequest.toServerResponse(request)
@@ -138,18 +135,3 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
       return HttpServerResponse.empty({ status: 101 })
     })
 }
-
-/**
- * Node lets go of a socket that offers an upgrade. A reset would then end the process, and a refused peer that keeps
- * its side open, as OkHttp does, would hold the socket and a shutdown for as long as it likes.
- */
-export const adopt = (socket: Duplex): void => {
-  if (socket.listenerCount("error") > 0) return
-  socket.on("error", constVoid)
-  socket.once("finish", () => socket.destroy())
-}
-
-export const guardSocket: Effect.Effect<void, never, HttpServerRequest> = Effect.map(
-  HttpServerRequest,
-  (request) => adopt(NodeHttpServerRequest.toIncomingMessage(request).socket)
-)

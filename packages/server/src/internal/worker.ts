@@ -4,7 +4,7 @@ import * as Fiber from "effect/Fiber"
 import * as Runtime from "effect/Runtime"
 import type * as Scope from "effect/Scope"
 import { randomUUID } from "node:crypto"
-import type { Executor } from "../Executor.js"
+import type { Executor, Serving, Worker } from "../Executor.js"
 import type { Task } from "../Task.js"
 import { isQueued } from "../TaskRegistry.js"
 import * as metrics from "./metrics.js"
@@ -88,7 +88,7 @@ export const makeWorker = (
         return false
       })
 
-    const serving = yield* executor.serve({
+    const worker: Worker = {
       run,
       types,
       held: () => Array.from(held, ({ taskId, writer }) => [taskId, writer] as const),
@@ -97,7 +97,10 @@ export const makeWorker = (
           Effect.zipRight(tasks.update(taskId, transitions.lose(writer))),
           Effect.annotateLogs({ taskId })
         )
-    })
+    }
+    // A node with only contracts may be frozen between requests, so it must hold no job.
+    const onlyStarts = types.size === 0 && settings.contracts.size > 0
+    const serving: Serving = onlyStarts ? { pause: Effect.void } : yield* executor.serve(worker)
 
     const handOver = ({ fiber, idle, position, taskId, writer }: Held): Effect.Effect<void> =>
       Effect.gen(function*() {

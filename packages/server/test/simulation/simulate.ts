@@ -27,6 +27,7 @@ class Case {
   constructor(seed, counts) {
     this.world = new World(seed)
     this.dice = this.world.dice
+    this.hasHook = seed % 3 === 0
     this.count = (what) => void (counts[what] = (counts[what] ?? 0) + 1)
     // With no faults at single calls, an outage is all that happens, and it must cost no worker its tasks.
     this.faultRate = this.dice.pick(0, 0.01, 0.03, 0.1)
@@ -67,7 +68,13 @@ class Case {
         world.after(1, replace)
       })
     }
-    const settings = resolveSettings({ tasks: makeTypes(this.witness), parkAfter, shutdownGrace: 200 })
+    const onEnded = !this.hasHook ? undefined : ({ status, taskId }) =>
+      Effect.flatMap(node.sleep(dice.int(0, 20)), () => {
+        if (this.stormy && dice.chance(0.3)) return Effect.fail({ balance: 10n })
+        this.count("onEnded")
+        return Effect.sync(() => this.tasks[backend.requestIds.get(taskId)].told.push(status))
+      })
+    const settings = resolveSettings({ tasks: makeTypes(this.witness), onEnded, parkAfter, shutdownGrace: 200 })
     const services = backend.servicesFor(node, concurrency).pipe(
       Context.add(Scope.Scope, Effect.runSync(Scope.make())),
       Context.add(OwnershipPolicy.OwnershipPolicy, { allows: () => Effect.succeed(true) })
@@ -195,6 +202,7 @@ class Case {
       program: makeProgram(dice),
       plans: { during: [], after: [] },
       accepted: [],
+      told: [],
       received: new Map(),
       keys: new Map()
     }))
@@ -214,6 +222,7 @@ class Case {
 
     const over = () =>
       this.tasks.every(({ taskId }) => hasEnded(backend.records.get(taskId))) &&
+      [...backend.records.values()].every(({ owesHooks }) => !owesHooks) &&
       backend.jobs.size + backend.unqueued.size === 0 &&
       this.nodes.every(({ dead, worker }) => dead || [...worker?.held() ?? []].length === 0)
     const ended = world.run(over, 300_000)
@@ -223,6 +232,10 @@ class Case {
       const { events } = backend.run(backend.log.read(task.taskId, 0, { events: Infinity, bytes: Infinity }))
       assert.ok(hasEnded(backend.records.get(task.taskId)), "every accepted task ends")
       judgeTask(task, events.map((text) => JSON.parse(text)), this.history)
+      const { status } = backend.records.get(task.taskId)
+      assert.deepEqual([...new Set(task.told)], this.hasHook ? [status] : [], "onEnded is told how each task ended")
+      const calm = this.faultRate === 0 && !this.hadOutage && !this.history.stopped
+      assert.ok(!calm || task.told.length <= 1, "onEnded succeeds once, unless something goes wrong")
       this.count("tasks")
     }
     judgeLeftovers(backend, this.nodes.filter(({ dead, worker }) => !dead && worker), owners)

@@ -158,7 +158,7 @@ redis.call("HSET", task, "v", v, "record", record, "revision", revision, "writer
 if state == "parked" or state == "ended" then redis.call("HSET", task, state, 1) end
 
 if stored[6] and state ~= "parked" then redis.call("HDEL", task, "parked") end
-if stored[6] and wakeAt == "" then redis.call("ZREM", ${key("sleepers")}, taskId) end
+if (stored[6] or state == "ended") and wakeAt == "" then redis.call("ZREM", ${key("sleepers")}, taskId) end
 if writer == "" then redis.call("ZREM", leases(v), taskId) end
 if stored[2] == "" and state ~= "queued" then
   redis.call("ZREM", unqueued(v), taskId)

@@ -1,22 +1,10 @@
 /** What a contract adds to a handler's view of its task. */
-import { type Contract, dataEventType, describeMisfit, type Received, type Sent } from "@effect-taskbridge/core"
+import { type Contract, dataEventType, describeMisfit, type Sent } from "@effect-taskbridge/core"
 import * as Effect from "effect/Effect"
+import type { Answer, FailOptions, JsonObject } from "../plain/handlers.js"
 import { decodeAnswer, encode } from "./codecs.js"
-import type { Context, JsonObject, Question } from "./context.js"
+import type { Context, Question } from "./context.js"
 import { detailsKey, type SuspensionExpired, TaskFailure } from "./errors.js"
-
-type Answers<C extends Contract, Name extends keyof C["questions"]> = C["questions"][Name]["answers"]
-
-/** One of the answers to a contract's question. Its `actionType` tells which. */
-export type Answer<C extends Contract, Name extends keyof C["questions"]> = {
-  readonly [Type in keyof Answers<C, Name>]: {
-    readonly actionType: Type
-    readonly payload: Received<Answers<C, Name>[Type]>
-    readonly metadata: JsonObject
-    /** Who answered, as the authenticator named them. It is empty if a server of version 0.1 took the answer. */
-    readonly by: string
-  }
-}[keyof Answers<C, Name>]
 
 /** A handler's way to send its contract's events, questions and failures. */
 export interface Typed<C extends Contract> {
@@ -32,7 +20,7 @@ export interface Typed<C extends Contract> {
   readonly fail: <Code extends keyof C["failures"]>(
     code: Code,
     details: Sent<C["failures"][Code]>,
-    options?: { readonly message?: string | undefined, readonly retryable?: boolean | undefined }
+    options?: FailOptions
   ) => Effect.Effect<never, TaskFailure>
 }
 

@@ -98,7 +98,7 @@ export const makeLists = ({ commands, log, registry, settings, tasks }: {
         const { record, record: { failure, owner, status, tags, taskType } } = yield* find(principal, "act", taskId)
         if (status !== "FAILED") return yield* cannotRetry(`The task is ${statusOf(record)}, and has not failed.`)
         // The journal is read first: it expires with the input, and a retry without it would repeat finished steps.
-        const isDurable = settings.types.get(taskType)?.durable === true
+        const isDurable = (settings.types.get(taskType) ?? record).durable === true
         const entries = isDurable ? inherit(yield* entriesOf(taskId), failure?.step) : []
         const orGone = <A>(read: Answer<A | undefined>): Answer<A> =>
           Effect.filterOrFail(read, (found): found is A => found !== undefined, () =>

@@ -2,7 +2,8 @@
 import * as Effect from "effect/Effect"
 import type { Entry } from "../../EventLog.js"
 import {
-  aDay, all, awkward, type Backend, draft, gives, history, journalOf, oneTo, type Rules, running, type Step
+  accepted, aDay, all, awkward, type Backend, creation, draft, gives, history, journalOf, oneTo, type Rules, running,
+  type Step
 } from "./rule.js"
 
 /** As a map, since the order is free. A key that came twice would show in the count. */
@@ -64,6 +65,21 @@ export const journalRules: Rules = {
       yield* backend.eventually("The entries after the events' time", journal.read(gone.taskId), [])
       yield* gives("An entry after the events' time", journal.find(gone.taskId, "a"), undefined)
       yield* holdsEntries(backend, kept.taskId, [["a", "1"], ["b", "2"]])
+    }),
+
+  "an ended task takes further commits, which move its wake time and expiry and free no quota again": (backend) =>
+    Effect.gen(function*() {
+      const { nextToWake } = yield* journalOf(backend)
+      const [task] = [yield* running(backend), yield* running(backend)]
+      yield* task.commit({ status: "COMPLETED", writer: null, parked: { until: 7 } }, { keep: aDay })
+      yield* gives("The wake times", nextToWake(9), [[task.taskId, 7]])
+      yield* task.commit({ parked: { until: 8 } }, { keep: aDay })
+      yield* gives("The wake times after a move", nextToWake(9), [[task.taskId, 8]])
+      yield* task.commit({ parked: undefined }, { keep: { events: 50, record: 50 } })
+      yield* gives("The wake times after the last commit", nextToWake(9), [])
+      yield* backend.eventually("The record after its time", backend.registry.get(task.taskId), undefined)
+      yield* accepted(backend, { quota: 2 })
+      yield* gives("A third task, with a quota of 2", backend.registry.create(creation({ quota: 2 })), undefined)
     }),
 
   "parked tasks are listed by their time to wake, until a commit moves or removes it": (backend) =>

@@ -1,0 +1,81 @@
+// Makes the server's task types from async handlers.
+import type { Contract } from "@effect-taskbridge/core"
+import { Task } from "@effect-taskbridge/server"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Schedule from "effect/Schedule"
+import * as Stream from "effect/Stream"
+import { AsyncLocalStorage } from "node:async_hooks"
+import type { DurableContext, Ended, Retry, RunOptions, TaskDefinition, Typed } from "./api/handlers.js"
+import { cross, type Crossing } from "./crossing.js"
+
+type Inner = Task.DurableContext & Task.Typed<Contract>
+type Outer = DurableContext & Typed<Contract>
+type AnyHandler = (input: never, task: Outer) => unknown
+
+const toSchedule = (retry: Retry | undefined): Schedule.Schedule<unknown> | undefined => {
+  if (retry === undefined) return undefined
+  const { base = "1 second", cap = "1 minute", times, when = () => true } = retry
+  if (!(times >= 0)) throw new TypeError("retry needs times, as in { times: 3 }.")
+  return Schedule.exponential(Duration.decode(base)).pipe(
+    Schedule.union(Schedule.spaced(Duration.decode(cap))),
+    Schedule.intersect(Schedule.recurs(times)),
+    Schedule.whileInput(when)
+  )
+}
+
+/** Which step the running code is in, so that its events belong to that step, whichever `task` it calls. */
+const inside = new AsyncLocalStorage<{ readonly run: Crossing, readonly step: Crossing } | undefined>()
+
+const toContext = (task: Inner, run: Crossing): Outer => {
+  // A callback can outlive its step, and one on a pooled connection can carry another task's.
+  const call = <A>(make: () => Effect.Effect<A, unknown>): Promise<A> => {
+    const place = inside.getStore()
+    return (place?.run === run && !place.step.isOver() ? place.step : run).call(Effect.suspend(make))
+  }
+  const lift = <Args extends Array<never>, A>(method: (...args: Args) => Effect.Effect<A, unknown>) =>
+    (...args: Args): Promise<A> => call(() => method(...args))
+
+  const step = (name: string, work: (step: object) => unknown, options?: { schema?: never, retry?: Retry }) =>
+    call(() => {
+      if (typeof work !== "function") throw new TypeError(`The step "${name}" needs a function, not what one gave.`)
+      const attempt = (facts: Task.Step) =>
+        cross("unwind", (step) => inside.run({ run, step }, work, { ...facts, signal: step.signal }))
+      return task.step(name, attempt, { ...options, retry: toSchedule(options?.retry) })
+    })
+
+  const { attachments, attempt, metadata, owner, taskId } = task
+  const methods = (["progress", "message", "suspend", "sleep", "emit", "ask", "fail"] as const).filter((_) => _ in task)
+  return {
+    ...Object.fromEntries(methods.map((name) => [name, lift(task[name] as never)])),
+    taskId,
+    owner,
+    attempt,
+    metadata,
+    attachments: attachments.map((file) => ({ ...file, bytes: () => call(() => file.bytes) })),
+    signal: run.signal,
+    step
+  } as unknown as Outer
+}
+
+export const toHook = (hook: ((task: Ended) => unknown) | undefined): Task.RunOptions["onEnded"] =>
+  hook && ((task) => cross("freeze", () => hook({ ...task, events: Stream.toAsyncIterable(task.events) })))
+
+const toParts = (handler: AnyHandler, options: RunOptions & { readonly durable?: boolean | undefined }) => {
+  if (typeof handler !== "function") throw new TypeError("A task needs a handler: an async function.")
+  return {
+    options: { ...options, retry: toSchedule(options.retry), onEnded: toHook(options.onEnded) },
+    handler: (input: unknown, task: object) =>
+      cross(options.durable ? "freeze" : "unwind", (run) => handler(input as never, toContext(task as Inner, run)))
+  }
+}
+
+export const fromDefinition = (definition: TaskDefinition): Task.Task => {
+  const { handler, options } = toParts(definition?.handler, definition)
+  return Task.make({ ...options as Task.RunOptions, type: definition.type, handler })
+}
+
+export const fromContract = (contract: Contract, given: AnyHandler, runOptions: RunOptions): Task.Task => {
+  const { handler, options } = toParts(given, runOptions)
+  return Task.implement(contract, handler as never, options)
+}

@@ -1,0 +1,13 @@
+import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
+import * as Effect from "effect/Effect"
+import type { Host } from "./host.js"
+import { nodeHost } from "./node.js"
+import { webHost } from "./web.js"
+
+export type { Body, Host } from "./host.js"
+
+/** Every platform's request wraps one of Node's or a web `Request`. Frameworks subclass and imitate both. */
+export const hostOf = (request: HttpServerRequest): Host =>
+  "socket" in Object(request.source) ? nodeHost(request) : webHost(request.source as Request)
+
+export const currentHost: Effect.Effect<Host, never, HttpServerRequest> = Effect.map(HttpServerRequest, hostOf)

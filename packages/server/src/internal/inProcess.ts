@@ -1,0 +1,78 @@
+/** The routes for the server's own process. A client's requests reach them by a call, and name their own caller. */
+import type { HttpConnector } from "@effect-taskbridge/client"
+import type { ClientOptions } from "@effect-taskbridge/core"
+import type * as HttpRouter from "@effect/platform/HttpRouter"
+import * as HttpServerRequest from "@effect/platform/HttpServerRequest"
+import * as Chunk from "effect/Chunk"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import type { Identify } from "./callers.js"
+import type { Caller } from "./plain/callers.js"
+import { invalid, Refusal, toResponse } from "./refusal.js"
+import type { Settings } from "./settings.js"
+
+interface Response extends HttpConnector.Response {
+  readonly read: Effect.Effect<ReadonlyArray<Uint8Array> | undefined>
+}
+
+/** What a client needs in place of a network. */
+export interface InProcess {
+  readonly options: ClientOptions
+  readonly send: (caller: Caller, request: HttpConnector.Request) => Effect.Effect<Response, never, Scope.Scope>
+}
+
+class Calling extends Context.Tag("@effect-taskbridge/server/Calling")<Calling, Caller>() {}
+
+/** For the router that {@link makeInProcess} is given, and no other. */
+export const identifyInProcess: Identify = () =>
+  Effect.contextWith((context: Context.Context<never>) => Context.unsafeGet(context, Calling))
+
+/** No 503, at which an observer would wait for the server to come back. */
+const closed = (): Refusal => new Refusal({ status: 400, code: "SERVER_CLOSED", message: "The task server is closed." })
+
+const toWeb = ({ body, headers, url }: HttpConnector.Request): Request =>
+  new Request(url, body === undefined ? { headers } : { body, headers, method: "POST" })
+
+export const makeInProcess = (
+  router: HttpRouter.HttpRouter,
+  { heartbeat, limits }: Settings,
+  isClosed: () => boolean
+): InProcess => {
+  const route = (caller: Caller | undefined) => {
+    if (isClosed()) return toResponse(closed())
+    const { operator, owner } = caller ?? {}
+    return typeof owner === "string" && owner !== ""
+      ? Effect.orDie(Effect.provideService(router, Calling, { owner, operator }))
+      : toResponse(invalid("Say on whose behalf the call is made, as in { owner: \"u1\" }."))
+  }
+
+  return {
+    options: {
+      baseUrl: "http://localhost",
+      transports: ["sse", "poll"],
+      hedgeAfter: Infinity,
+      liveness: 4 * Math.max(heartbeat, 15_000),
+      maxEventBytes: Math.min(limits.eventBytes + 1024, 2 ** 28)
+    },
+    send: (caller, request) =>
+      Effect.gen(function*() {
+        const incoming = HttpServerRequest.fromWeb(toWeb(request))
+        // A fiber of its own, as a request has, since the router changes its fiber's context.
+        const { body, headers, status } = yield* Fiber.join(
+          yield* Effect.forkScoped(Effect.provideService(route(caller), HttpServerRequest.HttpServerRequest, incoming))
+        )
+        const whole = body._tag === "Uint8Array" ? [body.body] : []
+        const pull = body._tag === "Stream" ? yield* Stream.toPull(body.stream) : undefined
+        return {
+          status,
+          header: (name) => headers[name],
+          read: pull === undefined
+            ? Effect.sync(() => whole.length > 0 ? whole.splice(0) : undefined)
+            : Effect.match(pull, { onSuccess: Chunk.toReadonlyArray, onFailure: () => undefined })
+        }
+      })
+  }
+}
