@@ -25,6 +25,7 @@ const remedies: Partial<Record<TaskBridgeError.Remedy["code"], string>> = {
   CheckTaskId: "Check the task id, its owner and --url.",
   StartOver: "The events after this cursor are no longer kept: watch without --last-event-id and --checkpoint-dir, " +
     "or start the task again.",
+  UpgradeServer: "Use a server and a backend that have it, or check --url.",
   MendFrame: "The checkpoint stands before it: mend the server.",
   SendSmallerEvents: "Send smaller events.",
   ProvideToken: "Give a valid token in TASKBRIDGE_TOKEN or by --token-command."
@@ -40,7 +41,7 @@ const inFlags = (error: TaskBridgeError.TaskBridgeError): string => {
 export const fromObservation = (error: TaskBridgeError.TaskBridgeError): Stop =>
   new Stop({ code: error._tag === "InputError" ? ExitCode.usage : ExitCode.unreachable, message: inFlags(error) })
 
-/** An error of `start`, `act` or `cancel`. A request that the server finds wrong came from wrong arguments. */
+/** An error of a single request. A request that the server finds wrong came from wrong arguments. */
 export const fromCommand = (error: TaskBridgeError.TaskBridgeError): Stop =>
   error._tag === "ServerError" && [400, 409, 413, 422].includes(error.status)
     ? usage(inFlags(error))

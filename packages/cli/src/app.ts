@@ -11,7 +11,10 @@ import { stripVTControlCharacters } from "node:util"
 import { normalize } from "./argv.js"
 import { act } from "./commands/act.js"
 import { cancel } from "./commands/cancel.js"
+import { list } from "./commands/list.js"
+import { retry } from "./commands/retry.js"
 import { serve } from "./commands/serve.js"
+import { show } from "./commands/show.js"
 import { start } from "./commands/start.js"
 import { watch } from "./commands/watch.js"
 import { commandHelp, overview } from "./help.js"
@@ -20,7 +23,7 @@ import { screen } from "./terminal/screen.js"
 
 const { version } = createRequire(import.meta.url)("../package.json") as { readonly version: string }
 
-const subcommands = [serve, start, watch, act, cancel] as const
+const subcommands = [serve, start, watch, act, cancel, list, show, retry] as const
 
 /** Their arguments differ in type, which the help and the usage do not touch. */
 const byName = new Map(subcommands.map((_) => _ as typeof watch).map((_) => [[...Command.getNames(_)].join(), _]))

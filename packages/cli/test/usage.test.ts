@@ -41,6 +41,8 @@ describe("wrong arguments", () => {
     ["start a --url URL --checkpoint-dir d", "need --watch"],
     ["act t approve --url URL", "--suspend-id is required"],
     ["act t approve --suspend-id s --url URL --payload [1]", "--payload: the JSON must be an object"],
+    ["list --url URL --status stuck", "one of ACCEPTED, RUNNING"],
+    ["list --url URL --limit 501", "from 1 to 500"],
     ["cancel .. --url URL", "is no task id"],
     ["watch t --url URL --record missing/run.jsonl", "cannot be written"],
     ["serve --port 0 --redis 127.0.0.1", "--redis: give a URL"],

@@ -41,7 +41,7 @@ export const make = <T extends Task.Task<unknown> = never, R = never>(
   Effect.gen(function*() {
     const settings = resolveSettings(options)
     const identify = yield* makeIdentify
-    const { commands, drain, lists, log, ready, tasks } = yield* makeNode(settings)
+    const { commands, drain, lists, log, ready, scrape, tasks } = yield* makeNode(settings)
     const follow = yield* makeFollow(log, tasks)
     const connections = yield* makeConnections(settings)
 
@@ -52,7 +52,7 @@ export const make = <T extends Task.Task<unknown> = never, R = never>(
     ))
     yield* Effect.addFinalizer(() => shutdown)
 
-    const parts = { commands, connections, follow, identify, lists, ready, settings }
+    const parts = { commands, connections, follow, identify, lists, ready, scrape, settings }
     const own = makeRouter({ ...parts, identify: identifyInProcess, settings: { ...settings, paths: Paths.standard } })
     return { router: makeRouter(parts), ready, shutdown, "~local": makeInProcess(own, settings, () => isClosed) }
   })

@@ -2,7 +2,7 @@
 import * as Command from "@effect/cli/Command"
 import * as Options from "@effect/cli/Options"
 import * as Effect from "effect/Effect"
-import { flag, optional, readFlag, seconds } from "../flags.js"
+import { flag, optional, readFlag, seconds, toggle } from "../flags.js"
 import { isLoopback } from "../serve/loopback.js"
 import { usage } from "../Stop.js"
 import { environmentToken } from "../token.js"
@@ -26,6 +26,8 @@ export const serve = Command.make("serve", {
   postgres: optional(flag("postgres", "URL", "Keep tasks in Postgres, shared with other nodes.")),
   redis: optional(flag("redis", "URL", "Keep tasks in Redis, shared with other nodes. Default: in memory.")),
   origins: Options.repeated(flag("allow-origin", "ORIGIN", "Let pages of this web origin call. * allows all.")),
+  metrics: toggle("metrics", "Serve /metrics in Prometheus's format, behind the token."),
+  operator: toggle("operator", "Let callers list and reach the tasks of all owners in a shared backend."),
   shutdownGrace: seconds("shutdown-grace", 0, "How long running tasks get to finish at a shutdown. Default: 5.")
 }, (args) =>
   Effect.gen(function*() {

@@ -19,6 +19,7 @@ export const start = Command.make("start", {
   connection,
   input: jsonObject("input", "The task's input. Default: {}."),
   metadata: jsonObject("metadata", "Data about the request."),
+  tags: Options.repeated(flag("tag", "TAG", "What to find the task by in list.")),
   files: Options.repeated(flag("attach", "FILE", "Upload this file with the task.")),
   clientRequestId: optional(flag("request-id", "ID", "Starts with the same id give the same task. Default: random.")),
   watch: toggle("watch", "Follow the task, as watch does and with its flags."),
@@ -28,11 +29,11 @@ export const start = Command.make("start", {
   if (!args.watch && Object.values(args.observing).some((value) => value !== undefined)) {
     return usage("The flags for watching a task need --watch.")
   }
-  const { clientRequestId, files, input, metadata, taskType } = args
+  const { clientRequestId, files, input, metadata, tags, taskType } = args
   const attachments = files.map((file) => NodeAttachment.fromFile(file))
   const work = Effect.gen(function*() {
     const bridge = yield* TaskBridge.TaskBridge
-    const request = { taskType, input, metadata, attachments, clientRequestId }
+    const request = { taskType, input, metadata, attachments, clientRequestId, tags: tags.length > 0 ? tags : undefined }
     const answer = yield* Effect.mapError(bridge.start(request), fromCommand)
     if (!args.watch) return yield* screen.print(args.json ? jsonLines([answer]) : `${oneLine(answer.taskId)}\n`)
     screen.note(`Task ${answer.taskId}`)

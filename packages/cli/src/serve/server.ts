@@ -25,6 +25,8 @@ export interface Serve {
   readonly postgres: string | undefined
   readonly redis: string | undefined
   readonly origins: ReadonlyArray<string>
+  readonly metrics: boolean
+  readonly operator: boolean
   readonly shutdownGrace: Duration.Duration | undefined
 }
 
@@ -71,6 +73,16 @@ const layerThisMachine = Authenticator.layer(({ headers }) =>
     : new Authenticator.AuthenticationError({ reason: "Missing" })
 )
 
+const layerCallers = ({ operator, token }: Serve): Layer.Layer<Authenticator.Authenticator> =>
+  Layer.project(
+    token ? Authenticator.layerToken(token) : layerThisMachine,
+    Authenticator.Authenticator,
+    Authenticator.Authenticator,
+    ({ authenticate }) => ({
+      authenticate: (credentials) => Effect.map(authenticate(credentials), (caller) => ({ ...caller, operator }))
+    })
+  )
+
 /** Listens until a signal comes, then lets running tasks finish. */
 export const runServer = (serve: Serve): Effect.Effect<void, Stop> =>
   Effect.gen(function*() {
@@ -79,14 +91,12 @@ export const runServer = (serve: Serve): Effect.Effect<void, Stop> =>
     const tasks = files.length === 0
       ? [...sampleTasks, yield* chatTask]
       : [...new Set(files.flatMap((file) => file.tasks))]
-    const own = yield* Layer.build(Layer.merge(
-      token ? Authenticator.layerToken(token) : layerThisMachine,
-      layerBackend(serve)
-    ))
+    const own = yield* Layer.build(Layer.merge(layerCallers(serve), layerBackend(serve)))
     // The command line's services come last, so that no module can undo the token that allowed this host.
     const services = Context.merge(Context.mergeAll(...files.map((file) => file.services)), own)
 
-    const { url } = yield* NodeTaskServer.make({ ...options, tasks }).pipe(
+    const metrics = serve.metrics ? "authenticated" : undefined
+    const { url } = yield* NodeTaskServer.make({ ...options, metrics, tasks }).pipe(
       Effect.provide(services),
       Effect.mapError(({ cause }) =>
         new Stop({ code: ExitCode.unreachable, message: `${messageOf(cause)}. Choose another --port or --host.` })

@@ -19,7 +19,10 @@ export const describeProgress = ({ message, progress, stage }: TaskEvent.Progres
   return joined(" ", `[${bar}] ${String(percent).padStart(3)}%`, joined(": ", stage, message))
 }
 
-const describeSuspension = ({ allowedActions, expiresAt, interaction, reasonCode }: TaskEvent.Suspension): string => {
+/** The question, its answers and its expiry. */
+export const describeSuspension = (
+  { allowedActions, expiresAt, interaction, reasonCode }: TaskEvent.Suspension
+): string => {
   const question = [interaction?.question, interaction?.message, interaction?.title].find(Predicate.isString)
   const terms = joined("; ", allowedActions.join(", "), expiresAt && `until ${expiresAt}`)
   return joined(" ", "Waiting:", question ?? reasonCode, terms && `(${terms})`)

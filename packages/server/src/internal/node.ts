@@ -14,6 +14,7 @@ import { type Commands, makeCommands } from "./commands.js"
 import { makeHooks } from "./hooks/calls.js"
 import { type Lists, makeLists } from "./lists/lists.js"
 import { withSafeLoggers } from "./logging.js"
+import { makeScrape, type Scrape } from "./prometheus.js"
 import { hooksOf, type Settings } from "./settings.js"
 import { makeTasks, type Tasks } from "./tasks.js"
 import { mayPark } from "./transitions.js"
@@ -24,6 +25,7 @@ export interface Node {
   readonly tasks: Tasks
   readonly commands: Commands
   readonly lists: Lists
+  readonly scrape: Scrape
   /** Whether the node can store, deliver and take tasks, and no shutdown has begun. */
   readonly ready: Effect.Effect<boolean>
   /** Takes no more tasks, and lets go of those that it has. */
@@ -79,6 +81,7 @@ export const makeNode = (settings: Settings): Effect.Effect<Node, never, Scope.S
       log,
       tasks,
       commands,
+      scrape: makeScrape(registry, settings),
       lists: makeLists({ commands, log, registry, settings, tasks }),
       ready: Effect.flatMap(worker.ready, (is) => is ? Effect.isSuccess(registry.ping) : Effect.succeed(false)),
       drain: withSafeLoggers(Effect.zipRight(worker.drain, hooks.drain))

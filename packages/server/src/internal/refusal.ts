@@ -23,6 +23,7 @@ export const invalid = refusal(400, "INVALID_REQUEST")
 export const beyondGrant = (): Refusal => refusal(403, "TASK_OWNERSHIP_ERROR")("The grant does not allow this.")
 export const timedOut = refusal(408, "TIMEOUT")
 export const conflict = refusal(409, "IDEMPOTENCY_CONFLICT")
+export const cannotRetry = refusal(409, "CANNOT_RETRY")
 export const historyGone = refusal(410, "HISTORY_GONE")
 export const tooLarge = refusal(413, "PAYLOAD_TOO_LARGE")
 export const unsupported = refusal(415, "UNSUPPORTED_MEDIA_TYPE")
@@ -34,6 +35,10 @@ export const badUpload = (status: number, message: string): Refusal =>
 export const notFound = (): Refusal => refusal(404, "TASK_NOT_FOUND")("There is no such task.")
 export const noUpgrade = (): Refusal =>
   invalid("This route takes only WebSockets, and the request is none or its server passes on no upgrade. Use SSE.")
+export const taskExpired = (): Refusal => refusal(410, "TASK_EXPIRED")("The task has ended, and is no longer kept.")
+export const notOperator = (what: string): Refusal => refusal(403, "OPERATOR_REQUIRED")(`Only an operator may ${what}.`)
+export const noIndex = (): Refusal =>
+  refusal(501, "NOT_SUPPORTED")("The server's backend has no index, which lists, summaries and retries need.")
 export const shuttingDown = (): Refusal => unavailable("The server is shutting down. Try again.")
 
 export type Failure = Refusal | BackendError | AuthenticationError

@@ -18,6 +18,7 @@ import { withSafeLoggers } from "./logging.js"
 import { mux } from "./mux.js"
 import * as observe from "./observe.js"
 import { corsHeaders, isAllowed, originNotAllowed, preflightHeaders } from "./origins.js"
+import { contentType, type Scrape } from "./prometheus.js"
 import type { Incoming } from "./receive.js"
 import { beyondGrant, catchRefusal, type Failure, noUpgrade, toResponse } from "./refusal.js"
 import { makeUploadRoom } from "./uploadRoom.js"
@@ -27,6 +28,7 @@ interface Dependencies extends observe.Dependencies {
   readonly identify: Identify
   readonly commands: Commands
   readonly lists: Lists
+  readonly scrape: Scrape
   readonly ready: Effect.Effect<boolean>
 }
 
@@ -103,6 +105,9 @@ export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter =>
         return HttpServerResponse.setHeader(json(200, yield* answer), "cache-control", "no-store")
       }), { grants: operation === "status" })] as const)
 
+  const metrics = authenticated((principal) =>
+    Effect.map(dependencies.scrape(principal), (text) => HttpServerResponse.text(text, { contentType })))
+
   const preflight = open(() =>
     Effect.map(HttpServerRequest, ({ headers }) => HttpServerResponse.empty({ headers: preflightHeaders(headers) })))
 
@@ -112,6 +117,7 @@ export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter =>
     ["POST", paths.cancel, authenticated(cancel, { grants: true })],
     ["POST", pathOf(paths, "retry"), authenticated(retry)],
     ...(["list", "status", "steps"] as const).flatMap(lookUp),
+    ...dependencies.settings.metrics === undefined ? [] : [["GET", "metrics", metrics] as const],
     ["GET", paths.poll, authenticated(poll, { grants: true })],
     ["GET", paths.sse, authenticated((...caller) => observe.sse(dependencies, ...caller), { grants: true })],
     ["GET", paths.ws, socket(identified((principal) => observe.ws(dependencies, upgrade, principal), true))],

@@ -29,6 +29,7 @@ export interface Settings {
   readonly shutdownGrace: number
   readonly parkAfter: number
   readonly probes: boolean
+  readonly metrics: Options["metrics"]
 }
 
 /** A hook runs only where its task's handler could. */
@@ -75,6 +76,9 @@ export const resolveSettings = (options: Options<Task<unknown>, unknown>): Setti
     const most = name === "storedBytesPerOwner" || name === "uploadBytes" ? Number.MAX_SAFE_INTEGER : 2 ** 31 - 1
     limits[name as keyof Limits.Limits] = Math.min(Math.floor(value), most)
   }
+  if (![undefined, "operators", "authenticated"].includes(options.metrics)) {
+    throw new TypeError("metrics must be \"operators\" or \"authenticated\".")
+  }
   const events = millis("retention", options.retention ?? "24 hours", 1)
   return {
     types,
@@ -88,6 +92,7 @@ export const resolveSettings = (options: Options<Task<unknown>, unknown>): Setti
     subscribeTimeout: millis("subscribeTimeout", options.subscribeTimeout ?? "10 seconds", 1),
     shutdownGrace: millis("shutdownGrace", options.shutdownGrace ?? "5 seconds", 0),
     parkAfter: millis("parkAfter", options.parkAfter ?? "500 millis", 0),
+    metrics: options.metrics,
     probes: options.probes ?? true
   }
 }

@@ -151,7 +151,7 @@ export const lists = (serve) => {
     expect(answers.filter(({ deduplicated }) => !deduplicated)).toHaveLength(1)
     expect(await ann.result(taskId)).toEqual([{ n: 1 }, { m: 2 }, "a.bin", [0, 255]])
     expect((await ann.list({ tag: "t" })).tasks).toMatchObject([{ taskId, retryOf: failed }, { status: "FAILED" }])
-    await expect(ann.retry(taskId)).rejects.toMatchObject({ code: "CANNOT_RETRY", message: /COMPLETED/ })
+    await expect(ann.retry(taskId)).rejects.toThrow("409 CANNOT_RETRY: The task is COMPLETED")
     expect(runs).toBe(2)
   })
 

@@ -7,7 +7,7 @@ import type { EventLog } from "../../EventLog.js"
 import { type Listed, statusOf, type TaskRegistry } from "../../TaskRegistry.js"
 import { type Answer, type Commands, span, type StoredRequest } from "../commands.js"
 import { toNotes } from "../durable/journal.js"
-import { Refusal } from "../refusal.js"
+import { cannotRetry, noIndex, notOperator, taskExpired } from "../refusal.js"
 import type { Settings } from "../settings.js"
 import type { Tasks } from "../tasks.js"
 import { inherit } from "./inherit.js"
@@ -23,11 +23,6 @@ export interface Lists {
   readonly retry: (principal: Principal, taskId: string) => Answer<Core.RetryResponse>
 }
 
-const refuse = (status: number, code: string, message: string): Refusal => new Refusal({ status, code, message })
-
-export const notOperator = (what: string): Refusal => refuse(403, "OPERATOR_REQUIRED", `Only an operator may ${what}.`)
-const cannotRetry = (why: string): Refusal => refuse(409, "CANNOT_RETRY", why)
-
 export const makeLists = ({ commands, log, registry, settings, tasks }: {
   readonly commands: Commands
   readonly log: EventLog["Type"]
@@ -35,16 +30,13 @@ export const makeLists = ({ commands, log, registry, settings, tasks }: {
   readonly settings: Settings
   readonly tasks: Tasks
 }): Lists => {
-  const index = Effect.suspend(() =>
-    registry.index === undefined
-      ? refuse(501, Core.notSupported, "The server's backend has no index, which lists, summaries and retries need.")
-      : Effect.succeed(registry.index))
+  const index = Effect.suspend(() => registry.index === undefined ? noIndex() : Effect.succeed(registry.index))
 
   const find = (principal: Principal, operation: "observe" | "act", taskId: string): Answer<Listed> =>
     Effect.gen(function*() {
       const { find } = yield* index
       yield* tasks.authorize(principal, operation, taskId)
-      return (yield* find(taskId)) ?? (yield* refuse(410, "TASK_EXPIRED", "The task has ended, and is no longer kept."))
+      return (yield* find(taskId)) ?? (yield* taskExpired())
     })
 
   const requestOf = (taskId: string): Answer<StoredRequest | undefined> =>

@@ -24,4 +24,6 @@ export interface ServerOptions<Time> {
   readonly parkAfter?: Time | undefined
   /** False leaves out `/health` and `/ready`, for a host that has its own. */
   readonly probes?: boolean | undefined
+  /** Who may read `/metrics`, in Prometheus's format. By default there is no such route. */
+  readonly metrics?: "operators" | "authenticated" | undefined
 }
