@@ -22,6 +22,11 @@ it("the benchmarks of durable tasks run on every backend, and each task counts r
   expect(output).not.toMatch(/NaN|∞|undefined/)
 })
 
+it("the benchmark of lists runs, and gets full pages", async () => {
+  const output = await bench("lists-sqlite", "--scale", "0.01", "--rounds", "1")
+  expect(output.match(/\| SQLite: .*\d ms .*\d ms /g)).toHaveLength(5)
+})
+
 it("figures from a reduced run are kept out of the manual", async () => {
   await expect(bench("bundle", "--scale", "0.5", "--write")).rejects.toThrow("--write takes only real figures")
 })

@@ -23,6 +23,15 @@ const revoke = (token: string) => Effect.promise(() => fetch(`${baseUrl}/revoke/
 const isSuspension = (event: TaskEvent.TaskEvent) => event._tag === "TaskSuspended"
 const approve = { suspendId: "question-1", actionType: "approve" }
 
+it("says that the backend has no lists, summaries or retries, and starts a task with tags all the same", () =>
+  withClient({ baseUrl }, (bridge) =>
+    Effect.gen(function*() {
+      const { taskId } = yield* bridge.start({ taskType: "count", input: { n: 1 }, tags: ["a"] })
+      for (const call of [bridge.list(), bridge.status(taskId), bridge.steps(taskId), bridge.retry(taskId)]) {
+        expect(yield* Effect.flip(call)).toMatchObject({ code: "NOT_SUPPORTED", retryable: false })
+      }
+    })))
+
 describe.each(transports)("on %s", (transport) => {
   const only = () => ({ baseUrl, transports: [transport] })
 

@@ -158,6 +158,16 @@ describe("against a real server", () => {
     })
   })
 
+  it("lists a task by its tag, tells where it stands, and refuses to retry it while it runs", async () => {
+    await withBridge(clientOf(await startSite()), function*(bridge) {
+      const { taskId } = yield* bridge.start({ taskType: "driven", tags: ["a"] })
+      expect((yield* bridge.list({ tag: "a" })).tasks).toMatchObject([{ taskId }])
+      expect(yield* bridge.status(taskId)).toMatchObject({ taskId, tags: ["a"] })
+      expect(yield* bridge.steps(taskId)).toEqual({ steps: [], nextCursor: null })
+      expect(yield* Effect.flip(bridge.retry(taskId))).toMatchObject({ _tag: "ServerError", code: "CANNOT_RETRY" })
+    })
+  })
+
   it("takes its options from Config, and its paths from Routes", async () => {
     const site = await startSite()
     const client = NodeTaskBridge.layerConfig({ baseUrl: Config.String("URL"), transports: ["poll"] })

@@ -4,6 +4,7 @@ import { SqliteBackend } from "@effect-taskbridge/sql"
 import { Effect } from "effect"
 import { cpSync, readFileSync } from "node:fs"
 import { expect, it } from "vitest"
+import { checkListedSample, shipping } from "../../server/test/support/listedSample.js"
 import { serverOn } from "../../server/test/support/server.js"
 import { eventually } from "../../server/test/support/wire.js"
 import { newFolder } from "./support.js"
@@ -54,4 +55,12 @@ it("a folder of format 1 opens whole, and its waiting, running and queued tasks 
   expect(tasks.find(({ taskId }) => taskId === stored.ended.taskId))
     .toMatchObject({ startedAt: stored.ended.events[0].createdAt, endedAt: stored.ended.events.at(-1).createdAt })
   expect((await client.steps(stored.ended.taskId)).steps).toMatchObject([{ name: "price#1", status: "COMPLETED" }])
+})
+
+it("a folder of format 2 lists its tasks, and retries the one that failed", async (context) => {
+  const directory = newFolder()
+  cpSync(new URL("samples/folder-v2", import.meta.url), directory, { recursive: true })
+  const { url } = await serverOn(() => SqliteBackend.layer({ directory }))(context, { tasks: [shipping("today")] })
+  const page = JSON.parse(readFileSync(new URL("samples/folder-v2.json", import.meta.url), "utf8"))
+  await checkListedSample(context, url, page)
 })

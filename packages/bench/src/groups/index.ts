@@ -5,6 +5,7 @@ import { flood, long, reconnects } from "./endurance.js"
 import { fallback } from "./fallback.js"
 import { idle, idleHttp, idleMux } from "./idle.js"
 import { latency } from "./latency.js"
+import { lists } from "./lists.js"
 import { llm } from "./llm.js"
 import { plain } from "./plain.js"
 import { server } from "./server.js"
@@ -36,6 +37,10 @@ export const onRequest: Readonly<Record<string, Group>> = {
   "parked-sqlite": parked("SQLite"),
   "parked-redis": parked("Redis"),
   "parked-memory": parked("Memory"),
+  "lists-memory": lists("Memory"),
+  "lists-sqlite": lists("SQLite"),
+  "lists-redis": lists("Redis"),
+  "lists-postgres": lists("Postgres"),
   steps,
   questions,
   replays

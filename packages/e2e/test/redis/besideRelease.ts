@@ -104,6 +104,17 @@ export const besideRelease = (versions) => {
     expect(await admin.acl("LOG")).toEqual([])
   })
 
+  it("has no lists, summaries or retries, and today's client says so", async (t) => {
+    const { url } = await (await mixed(t)).released(0)
+    const client = createClient({ baseUrl: url, token: "ann" })
+    t.onTestFinished(client.close)
+    const { taskId } = await client.start({ taskType: "hold", tags: ["a"], attachments: [new Blob(["a"])] })
+    await expect(client.list()).rejects.toThrow("404 NOT_SUPPORTED: It has no route for list. Use a server")
+    for (const call of [client.status, client.steps, client.retry]) {
+      await expect(call(taskId)).rejects.toMatchObject({ code: "NOT_SUPPORTED" })
+    }
+  })
+
   it("has its tasks listed, as it creates, runs, answers and ends them", async (t) => {
     const { admin, released, today } = await mixed(t)
     const old = await released()

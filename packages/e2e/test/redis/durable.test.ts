@@ -3,6 +3,7 @@ import { EventLog, Executor, TaskRegistry } from "@effect-taskbridge/server"
 import { Effect, Layer } from "effect"
 import { readFileSync } from "node:fs"
 import { describe, expect, it } from "vitest"
+import { checkListedSample, shipping } from "../../../server/test/support/listedSample.js"
 import { question, task } from "../../../server/test/support/server.js"
 import { eventually, idsOf, oneTo, typesOf } from "../../../server/test/support/wire.js"
 import { cluster, endOf, untilParked } from "./cluster.js"
@@ -98,5 +99,14 @@ describe("format version 2", () => {
       expect(idsOf(events)).toEqual(oneTo(5))
       expect(events.at(-1).payload.result).toEqual(["sample", "yes", "ann", "today"])
     }
+  })
+})
+
+describe("format version 3", () => {
+  it("lists its tasks, and retries the one that failed", async (t) => {
+    const { commands, page } = JSON.parse(readFileSync(new URL("format-v3.json", import.meta.url), "utf8"))
+    const { admin, node } = await cluster(t)
+    for (const command of commands) await admin.call(...command)
+    await checkListedSample(t, (await node({ tasks: [shipping("today")] })).url, page)
   })
 })

@@ -51,13 +51,62 @@ export const judgeTask = (task, events, history) => {
   }
 }
 
+const statuses = ["ACCEPTED", "RUNNING", "SUSPENDED", "COMPLETED", "FAILED", "CANCELLED"]
+
+/** A task's status by its events. An expiry has none, so the record must tell whether a question is still open. */
+const toldStatus = (record, events) => {
+  const last = events.findLast(({ type }) => !/^TASK_(MESSAGE|PROGRESS|RETRACTED)$/.test(type))
+  if (terminal.includes(last?.type)) return last.type.slice(5)
+  const asked = last?.type === "TASK_SUSPENDED" ? last.payload.suspendId : undefined
+  return record.suspensions.some((_) => _.suspendId === asked && _.state === "open") ? "SUSPENDED" : record.status
+}
+
+/** After each write: every task is listed once, under its own owner, type, tag and status, and the queue is right. */
+export const judgeIndex = ({ log, records, registry: { index }, run }, taskId) => {
+  const record = records.get(taskId)
+  const page = run(log.read(taskId, 0, { events: Infinity, bytes: Infinity }))
+  const status = toldStatus(record, page.events.map((text) => JSON.parse(text)))
+  const finds = (selection) =>
+    run(index.select({ statuses, limit: 100, ...selection })).filter((_) => _.record.taskId === taskId).length
+  const { owner, taskType } = record
+  const others = statuses.filter((each) => each !== status)
+  const counts = [
+    { statuses: [status] }, { owner, taskType }, { tag: owner },
+    { statuses: others }, { owner, taskType, statuses: others }, { owner: "manager" }
+  ].map(finds)
+  const queued = [...records.values()]
+    .filter((_) => _.writer === null && !_.parked && /ACCEPTED|RUNNING/.test(_.status))
+  const since = queued.length === 0 ? undefined : Math.min(...queued.map(({ changed }) => changed.at))
+  const queue = run(index.queue)
+  return [
+    ...counts.join() === "1,1,1,0,0,0" ? [] : [`a ${status} task is listed ${counts} times`],
+    ...queue.depth === queued.length && queue.since === since ? [] : ["the queue's depth and age are its tasks'"]
+  ]
+}
+
+/** What a caller is told of a task that has ended is what its events say. */
+export const judgeSummary = (summary, steps, events) => {
+  const last = events.at(-1)
+  const { endedAt, failure, lastEventId, startedAt, status, suspension } = summary
+  assert.deepEqual({ status, endedAt, lastEventId, startedAt, failure, suspension }, {
+    status: last.type.slice(5),
+    endedAt: last.createdAt,
+    lastEventId: last.eventId,
+    startedAt: events.find(({ type }) => type === "TASK_STARTED")?.createdAt,
+    failure: last.type === "TASK_FAILED" ? last.payload : undefined,
+    suspension: undefined
+  }, "the summary is what the events say")
+  assert.equal(summary.canRetry, status === "FAILED", "a failed task keeps its input, and no other")
+  assert.deepEqual(steps.filter((_) => _.status === "RUNNING" || _.status === "WAITING"), [], "no step goes on")
+}
+
 export const judgeLeftovers = (backend, nodes, owners) => {
   const { jobs, leases, registry, run, unqueued, world } = backend
   const sleepers = run(registry.journal.nextToWake(10))
   assert.deepEqual([...leases, ...unqueued, ...jobs.keys(), ...sleepers], [], "no lease, job or alarm is left")
   assert.deepEqual(nodes.flatMap(({ worker }) => [...worker.held()]), [], "no slot is left taken")
   for (const owner of owners) {
-    const record = { taskId: `probe-${owner}`, owner }
+    const record = { taskId: `probe-${owner}`, owner, suspensions: [] }
     const creation = { record, clientRequestId: "probe", blobs: [], quota: 1, byteQuota: 0 }
     assert.equal(run(registry.create(creation)), record, "no quota is left taken")
   }

@@ -2,11 +2,12 @@
 import { OwnershipPolicy } from "@effect-taskbridge/server"
 import { Context, Effect, Exit, GlobalValue, Scope } from "effect"
 import assert from "node:assert/strict"
+import { makeLists } from "../../src/internal/lists/lists.js"
 import { makeNode } from "../../src/internal/node.js"
 import { resolveSettings } from "../../src/internal/settings.js"
 import { Backend, leaseTimeout } from "./backend.js"
 import { makeProgram, makeTypes, parkAfter } from "./programs.js"
-import { judgeLeftovers, judgeTask } from "./referee.js"
+import { judgeIndex, judgeLeftovers, judgeSummary, judgeTask } from "./referee.js"
 import { Process, World } from "./world.js"
 
 const owners = ["ann", "bob"]
@@ -132,7 +133,7 @@ class Case {
 
   start(task, index) {
     const { ending, ops, type } = task.program
-    const request = { clientRequestId: `${index}`, taskType: type, input: { ops, ending } }
+    const request = { clientRequestId: `${index}`, taskType: type, input: { ops, ending }, tags: [task.owner] }
     this.request((commands) => commands.start(task, request, []), ({ taskId }) => task.taskId = taskId)
   }
 
@@ -166,6 +167,7 @@ class Case {
     const { backend, dice, world } = this
     const { taskId } = record
     const task = this.tasks[backend.requestIds.get(taskId)]
+    this.broken.push(...judgeIndex(backend, taskId))
     const [was, is] = [before.suspensions.at(-1), record.suspensions.at(-1)]
     if (record.writer !== null && record.writer !== before.writer) task.holder = node
     if (record.parked) task.plans.after.splice(0).forEach((plan) => world.after(dice.int(0, 50), plan))
@@ -228,10 +230,14 @@ class Case {
     const ended = world.run(over, 300_000)
     assert.deepEqual(this.broken, [])
     assert.equal(backend.records.size, this.tasks.length, "each start makes one task")
+    const lists = makeLists({ ...backend, tasks: { authorize: () => Effect.void } })
     for (const task of this.tasks) {
       const { events } = backend.run(backend.log.read(task.taskId, 0, { events: Infinity, bytes: Infinity }))
       assert.ok(hasEnded(backend.records.get(task.taskId)), "every accepted task ends")
-      judgeTask(task, events.map((text) => JSON.parse(text)), this.history)
+      const told = events.map((text) => JSON.parse(text))
+      judgeTask(task, told, this.history)
+      const [summary, { steps }] = [lists.status, lists.steps].map((ask) => backend.run(ask(task, task.taskId)))
+      judgeSummary(summary, steps, told)
       const { status } = backend.records.get(task.taskId)
       assert.deepEqual([...new Set(task.told)], this.hasHook ? [status] : [], "onEnded is told how each task ended")
       const calm = this.faultRate === 0 && !this.hadOutage && !this.history.stopped
