@@ -30,23 +30,23 @@ export const taskTable = (tasks: ReadonlyArray<Wire.TaskSummary>, withOwners: bo
 export const summaryTable = (task: Wire.TaskSummary): string => {
   const { metadata = {}, progress, suspension, tags = [] } = task
   const fields = {
-    "Task": task.taskId,
-    "Type": task.taskType,
-    "Owner": task.owner,
-    "Status": task.status,
-    "Attempt": task.attempt,
+    Task: task.taskId,
+    Type: task.taskType,
+    Owner: task.owner,
+    Status: task.status,
+    Attempt: task.attempt,
     "Retry of": task.retryOf,
-    "Tags": tags.join(", "),
-    "Metadata": Object.keys(metadata).length > 0 ? JSON.stringify(metadata) : undefined,
-    "Created": task.createdAt,
-    "Started": task.startedAt,
-    "Updated": task.updatedAt,
-    "Wakes": task.wakesAt,
-    "Ended": task.endedAt,
-    "Progress": progress && describeProgress(progress),
-    "Question": suspension && describeSuspension(suspension),
+    Tags: tags.join(", "),
+    Metadata: Object.keys(metadata).length > 0 ? JSON.stringify(metadata) : undefined,
+    Created: task.createdAt,
+    Started: task.startedAt,
+    Updated: task.updatedAt,
+    Wakes: task.wakesAt,
+    Ended: task.endedAt,
+    Progress: progress && describeProgress(progress),
+    Question: suspension && describeSuspension(suspension),
     "Suspend id": suspension?.suspendId,
-    "Failure": describeFailure(task),
+    Failure: describeFailure(task),
     "Can retry": task.status !== "FAILED" ? undefined : task.canRetry ? "yes" : "no, its input was not kept"
   }
   return table(Object.entries(fields).filter(([, value]) => value !== undefined && value !== ""))

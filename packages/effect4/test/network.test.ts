@@ -158,13 +158,15 @@ describe("against a real server", () => {
     })
   })
 
-  it("lists a task by its tag, tells where it stands, and refuses to retry it while it runs", async () => {
+  it("lists a task by its tag, tells where it stands, and retries it", async () => {
     await withBridge(clientOf(await startSite()), function*(bridge) {
+      // With no input, it fails.
       const { taskId } = yield* bridge.start({ taskType: "driven", tags: ["a"] })
+      yield* Effect.flip(bridge.result(taskId))
       expect((yield* bridge.list({ tag: "a" })).tasks).toMatchObject([{ taskId }])
-      expect(yield* bridge.status(taskId)).toMatchObject({ taskId, tags: ["a"] })
+      expect(yield* bridge.status(taskId)).toMatchObject({ taskId, status: "FAILED" })
       expect(yield* bridge.steps(taskId)).toEqual({ steps: [], nextCursor: null })
-      expect(yield* Effect.flip(bridge.retry(taskId))).toMatchObject({ _tag: "ServerError", code: "CANNOT_RETRY" })
+      expect(yield* bridge.retry(taskId)).toMatchObject({ retryOf: taskId, deduplicated: false })
     })
   })
 

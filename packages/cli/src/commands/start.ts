@@ -33,7 +33,7 @@ export const start = Command.make("start", {
   const attachments = files.map((file) => NodeAttachment.fromFile(file))
   const work = Effect.gen(function*() {
     const bridge = yield* TaskBridge.TaskBridge
-    const request = { taskType, input, metadata, attachments, clientRequestId, tags: tags.length > 0 ? tags : undefined }
+    const request = { taskType, input, metadata, attachments, clientRequestId, ...tags.length > 0 && { tags } }
     const answer = yield* Effect.mapError(bridge.start(request), fromCommand)
     if (!args.watch) return yield* screen.print(args.json ? jsonLines([answer]) : `${oneLine(answer.taskId)}\n`)
     screen.note(`Task ${answer.taskId}`)

@@ -55,17 +55,17 @@ const statuses = ["ACCEPTED", "RUNNING", "SUSPENDED", "COMPLETED", "FAILED", "CA
 
 /** A task's status by its events. An expiry has none, so the record must tell whether a question is still open. */
 const toldStatus = (record, events) => {
-  const last = events.findLast(({ type }) => !/^TASK_(MESSAGE|PROGRESS|RETRACTED)$/.test(type))
+  const last = JSON.parse(events.findLast((text) => !/"type":"TASK_(MESSAGE|PROGRESS|RETRACTED)"/.test(text)) ?? "null")
   if (terminal.includes(last?.type)) return last.type.slice(5)
   const asked = last?.type === "TASK_SUSPENDED" ? last.payload.suspendId : undefined
   return record.suspensions.some((_) => _.suspendId === asked && _.state === "open") ? "SUSPENDED" : record.status
 }
 
-/** After each write: every task is listed once, under its own owner, type, tag and status, and the queue is right. */
+/** After each commit: every task is listed once, under its own owner, type, tag and status, and the queue is right. */
 export const judgeIndex = ({ log, records, registry: { index }, run }, taskId) => {
   const record = records.get(taskId)
   const page = run(log.read(taskId, 0, { events: Infinity, bytes: Infinity }))
-  const status = toldStatus(record, page.events.map((text) => JSON.parse(text)))
+  const status = toldStatus(record, page.events)
   const finds = (selection) =>
     run(index.select({ statuses, limit: 100, ...selection })).filter((_) => _.record.taskId === taskId).length
   const { owner, taskType } = record
