@@ -13,6 +13,7 @@ const mayImport = {
   node: ["protocol", "client", "io"],
   browser: ["protocol", "client", "io"],
   promise: ["io"],
+  inspector: ["promise"],
   effect4: ["io", "promise"],
   testing: ["protocol", "client"],
   server: ["protocol", "client"],
@@ -21,7 +22,7 @@ const mayImport = {
   sql: ["protocol", "server"],
   llm: ["protocol", "client", "server"]
 }
-const withoutNode = ["protocol", "client", "browser"]
+const withoutNode = ["protocol", "client", "browser", "inspector"]
 
 const importDirections = Object.entries(mayImport).map(([name, allowed]) => ({
   files: [`packages/${name}/src/**`],

@@ -1,18 +1,10 @@
 // Makes a package self-contained, from what the compiler has written to its dist/lib/: bundles with the licences of
 // what is in them, and the compiler's declarations with those of our other packages beside them.
 import { build } from "esbuild"
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs"
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join, relative } from "node:path"
+import { licencesOf, unlessUpToDate } from "./bundling.mjs"
 import { entryPoints, root } from "./packages.mjs"
-
-const modified = (path) => statSync(root + path, { throwIfNoEntry: false })?.mtimeMs ?? Infinity
-const packageFolder = /^.*node_modules\/(?:@[^/]+\/)?[^/]+/
-
-const licenceOf = (folder) => {
-  const { license, name, version } = JSON.parse(readFileSync(`${root}${folder}/package.json`, "utf8"))
-  const file = readdirSync(root + folder).find((entry) => /^licen[cs]e/i.test(entry))
-  return `${name} ${version}\n\n${file ? readFileSync(`${root}${folder}/${file}`, "utf8") : license}`
-}
 
 /** Copies a declaration file and all that it imports, but for `external`. Notes in `seen` the files that it read. */
 const copyTypes = (dist, external, seen) => {
@@ -43,12 +35,8 @@ const copyTypes = (dist, external, seen) => {
  * `builds` are esbuild's options, with entry points by name. `types` are the entries that have declarations. `external`
  * is what users have beside the package. Nothing is done if no input has changed.
  */
-export const makeSelfContained = async (name, { builds, external, types }) => {
+export const makeSelfContained = (name, { builds, external, types }) => unlessUpToDate(name, async () => {
   const dist = `packages/${name}/dist`
-  const stamp = `.cache/${name}-files.json`
-  const last = existsSync(root + stamp) ? JSON.parse(readFileSync(root + stamp, "utf8")) : undefined
-  if (last && [...last.read, ...last.written].every((path) => modified(path) <= modified(stamp))) return
-
   for (const old of readdirSync(root + dist).filter((entry) => entry !== "lib" && entry !== ".tsbuildinfo")) {
     rmSync(`${root}${dist}/${old}`, { recursive: true })
   }
@@ -71,16 +59,12 @@ export const makeSelfContained = async (name, { builds, external, types }) => {
     })).metafile))
   const outputs = metafiles.flatMap(({ outputs }) => Object.entries(outputs))
   const kept = outputs.flatMap(([, { inputs }]) => Object.keys(inputs).filter((_) => inputs[_].bytesInOutput > 0))
-  const folders = new Set(kept.flatMap((input) => packageFolder.exec(input) ?? []))
-  writeFileSync(`${root}${dist}/LICENSES.txt`, [...folders].sort().map(licenceOf).join("\n\n"))
+  writeFileSync(`${root}${dist}/LICENSES.txt`, licencesOf(kept))
 
-  const read = new Set(metafiles.flatMap(({ inputs }) => Object.keys(inputs)).filter((_) => _.startsWith("packages/")))
+  const read = new Set(metafiles.flatMap(({ inputs }) => Object.keys(inputs)))
   const copy = copyTypes(dist, external, read)
   for (const entry of types) copy(`${dist}/lib/${entry}.d.ts`, `${dist}/types/${entry}.d.ts`)
 
-  const own = ["package.json", "bundle.mjs"].map((file) => `packages/${name}/${file}`)
-  const settings = ["package-lock.json", ".config/selfContained.mjs", ...own]
   const written = [...outputs.map(([path]) => path), ...types.map((entry) => `${dist}/types/${entry}.d.ts`)]
-  mkdirSync(`${root}.cache`, { recursive: true })
-  writeFileSync(root + stamp, JSON.stringify({ read: [...read, ...settings], written }))
-}
+  return { read: [...read, ".config/selfContained.mjs"], written }
+})

@@ -20,6 +20,7 @@ const compile = (project) => run(process.execPath, ["node_modules/typescript/bin
 // Other packages import the Promise client as users do, so its bundles and declarations come first.
 compile("packages/promise")
 run(process.execPath, ["packages/promise/bundle.mjs"])
+run(process.execPath, ["packages/inspector/bundle.mjs"])
 compile("tsconfig.build.json")
 run(process.execPath, ["packages/promise-server/bundle.mjs"])
 run(process.execPath, [".config/rootEntries.mjs"])

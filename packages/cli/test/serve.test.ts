@@ -34,7 +34,8 @@ describe("serve", () => {
     expect(await client.ended).toMatchObject({ code: 0, stdout: "Started\nready\nCompleted: \"hello\"\n" })
     expect(await server.ended).toMatchObject({
       code: 0,
-      stderr: "Tasks: greet. A token is required.\nSIGTERM: shutting down.\n"
+      stderr: `Tasks: greet. A token is required.\nInspector: ${url}/inspect (sign in with the token)\n` +
+        "SIGTERM: shutting down.\n"
     })
   })
 

@@ -7,6 +7,8 @@ import type { Decoder } from "./api/options.js"
 export interface Internals {
   /** The client without a contract. */
   readonly commands: Commands
+  /** The contract's task type. */
+  readonly type?: string
   /** Checks the arguments of `start`. Gives the request as it is sent, and its own id or else a new one. */
   readonly prepare: (given: unknown, options?: object) => Promise<{ request: StartRequest<object>, id: string }>
   /** An event as `observe` gives it. */

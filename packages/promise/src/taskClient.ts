@@ -53,6 +53,7 @@ export const makeTaskClient = <C extends Core.Contract>(plain: Internals, call: 
   } satisfies Record<keyof TaskClient<C>, unknown>
   const internals: Internals = {
     ...plain,
+    type: contract.type,
     prepare: async (input, options) =>
       plain.prepare({ ...options, ...await check(Core.encodeStart(contract, input)) }),
     decodeEvent: async (event) => {

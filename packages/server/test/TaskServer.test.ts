@@ -4,6 +4,7 @@ import { HttpApp, HttpRouter, HttpServer, HttpServerResponse } from "@effect/pla
 import { NodeHttpServer } from "@effect/platform-node"
 import { it as effectIt } from "@effect/vitest"
 import { Effect, Layer, ManagedRuntime, Metric, TestClock, Tracer } from "effect"
+import { createHash } from "node:crypto"
 import { once } from "node:events"
 import { createServer, request } from "node:http"
 import { connect } from "node:net"
@@ -54,6 +55,18 @@ it("serves other paths when told to, and names a wrong base URL", async (t) => {
   const { api, url } = await serve(t, { paths: Paths.withPrefix("v2/api/v1") })
   expect(await client(`${url}/v2`).run("echo")).toHaveLength(2)
   expect(await api.submit("echo")).toMatchObject({ status: 404, body: { code: "ROUTE_NOT_FOUND" } })
+})
+
+it("serves the inspector only when asked to, as a page that may run nothing but its own script", async (t) => {
+  expect((await fetch(`${(await serve(t)).url}/inspect`)).status).toBe(404)
+  const response = await fetch(`${(await serve(t, { inspector: true })).url}/inspect`)
+  const [, script] = /<script type="module">(.*)<\/script>/s.exec(await response.text())
+  expect(response.headers.get("content-security-policy").split("; ")).toEqual(expect.arrayContaining([
+    "default-src 'none'",
+    `script-src 'sha256-${createHash("sha256").update(script).digest("base64")}'`,
+    "connect-src 'self'",
+    "frame-ancestors 'none'"
+  ]))
 })
 
 it("reads the body of a request that offers an upgrade to HTTP/2", async (t) => {

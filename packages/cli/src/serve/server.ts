@@ -96,7 +96,7 @@ export const runServer = (serve: Serve): Effect.Effect<void, Stop> =>
     const services = Context.merge(Context.mergeAll(...files.map((file) => file.services)), own)
 
     const metrics = serve.metrics ? "authenticated" : undefined
-    const { url } = yield* NodeTaskServer.make({ ...options, metrics, tasks }).pipe(
+    const { url } = yield* NodeTaskServer.make({ ...options, inspector: true, metrics, tasks }).pipe(
       Effect.provide(services),
       Effect.mapError(({ cause }) =>
         new Stop({ code: ExitCode.unreachable, message: `${messageOf(cause)}. Choose another --port or --host.` })
@@ -111,5 +111,6 @@ export const runServer = (serve: Serve): Effect.Effect<void, Stop> =>
     yield* Effect.yieldNow()
     yield* Effect.ignore(screen.print(`Listening on ${url}\n`))
     screen.note(`Tasks: ${tasks.map((task) => task.type).join(", ")}. ${token ? "A" : "No"} token is required.`)
+    screen.note(`Inspector: ${url}/inspect${token ? " (sign in with the token)" : ""}`)
     screen.note(`${yield* Fiber.join(signal)}: shutting down.`)
   }).pipe(Effect.scoped)

@@ -4,7 +4,7 @@ import { expect, it, onTestFinished } from "vitest"
 import { rootEntryPoints } from "../../../../.config/packages.mjs"
 import { root, temporaryFolder } from "../support/folder.js"
 import { findProgram, runProgram } from "../support/program.js"
-import { emptyProject, expectToRun, expectToTypeCheck, readmeProgram, serveFrom } from "./project.js"
+import { emptyProject, expectInspector, expectToRun, expectToTypeCheck, readmeProgram, serveFrom } from "./project.js"
 
 /** A repository of the working tree as it is now, so that the test sees changes that are not committed yet. */
 const snapshot = async () => {
@@ -31,7 +31,9 @@ it("an install from git gives every entry point and the command, with one copy o
   const program = readmeProgram
     .replace("@effect-taskbridge/client", "effect-taskbridge")
     .replace("@effect-taskbridge/node", "effect-taskbridge/node")
-  await expectToRun(project.path, program, await serveFrom(join(project.path, "node_modules/.bin/taskbridge")))
+  const url = await serveFrom(join(project.path, "node_modules/.bin/taskbridge"))
+  await expectToRun(project.path, program, url)
+  await expectInspector(url)
   await expectToTypeCheck(project.path, program, specifiers)
 
   const count = `for (const name of ${JSON.stringify(specifiers)}) console.log(Object.keys(await import(name)).length)`

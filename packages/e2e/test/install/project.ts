@@ -33,6 +33,10 @@ export const serveFrom = async (bin) => {
   return `http://127.0.0.1:${port}`
 }
 
+/** The inspector is built apart from the server, so a package could lack it. */
+export const expectInspector = async (url) =>
+  expect(await (await fetch(`${url}/inspect`)).text()).toContain("<title>TaskBridge Inspector</title>")
+
 /** Runs a program that is plain JavaScript too, as the README's is, against a server. */
 export const expectToRun = async (path, program, url, runtime = process.execPath) => {
   writeFileSync(join(path, "main.mjs"), program.replace("http://localhost:8000", url))

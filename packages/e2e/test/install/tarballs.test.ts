@@ -6,7 +6,7 @@ import { publicPackages, rootEntryPoints } from "../../../../.config/packages.mj
 import { root } from "../support/folder.js"
 import { findProgram, runProgram } from "../support/program.js"
 import { frameworks } from "./frameworks.js"
-import { emptyProject, expectToRun, expectToTypeCheck, readmeProgram, serveFrom } from "./project.js"
+import { emptyProject, expectInspector, expectToRun, expectToTypeCheck, readmeProgram, serveFrom } from "./project.js"
 
 const folderOf = (name) => join(root, name === "effect4" ? "release/effect4" : "release")
 const tarball = (name) => join(folderOf(name), `effect-taskbridge-${name}-${publicPackages[0].manifest.version}.tgz`)
@@ -28,7 +28,9 @@ describe("the tarballs", () => {
     const project = emptyProject()
     await project.install(...forEffect3)
     expect(project.copiesOf("effect")).toEqual(["node_modules/effect"])
-    await expectToRun(project.path, readmeProgram, await serveFrom(join(project.path, "node_modules/.bin/taskbridge")))
+    const url = await serveFrom(join(project.path, "node_modules/.bin/taskbridge"))
+    await expectToRun(project.path, readmeProgram, url)
+    await expectInspector(url)
     await expectToTypeCheck(project.path, readmeProgram, rootEntryPoints.map(({ specifier }) => specifier))
     expect(readFileSync(join(project.path, "node_modules/@effect-taskbridge/client/LICENSE"), "utf8")).toContain("MIT")
   })

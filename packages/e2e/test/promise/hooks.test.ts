@@ -110,7 +110,7 @@ describe("useTask", () => {
 
   it("renders on a server without a request, and hydrates without a mismatch", async () => {
     const { complaints, page, shows, site, task } = await stage()
-    const parts = { a: { view: "Status", taskId: task.id }, b: { view: "Start", persist } }
+    const parts = { a: { view: "Status", taskId: task.id }, b: { view: "Start", persist }, c: { view: "List" } }
     const html = renderToString(pageOf(createClient({ baseUrl: site.url }), parts))
     expect(html).toContain("Pending")
     await site.task()
@@ -118,6 +118,7 @@ describe("useTask", () => {
     await page.evaluate(([html, parts]) => window.app.hydrate(html, parts), [html, parts])
     await shows("a", { status: "Running" })
     await shows("bStart", { restoring: false })
+    await shows("c", { loading: false })
     expect(complaints).toEqual([])
   })
 })
@@ -187,5 +188,42 @@ describe("useStartTask", () => {
 
     expect(await call("aStart.start", { title: 1 })).toBeUndefined()
     await shows("aStart", { starting: false, error: "InputError Request" })
+  })
+})
+
+describe("useTasks", () => {
+  it("stays current over its pages, and lists only a task client's own type", async () => {
+    const { call, complaints, render, shows, task } = await stage()
+    const options = { limit: 1, interval: 50 }
+    await render({ all: { view: "List", options }, own: { view: "List", typed: true, options }, a: { view: "Start" } })
+    await shows("all", { tasks: ["driven RUNNING"], hasMore: false })
+    await shows("own", { tasks: [], loading: false })
+    await call("aStart.start", { title: "a" })
+    await shows("all", { tasks: ["review SUSPENDED"], hasMore: true })
+    await call("all.loadMore")
+    await shows("all", { tasks: ["review SUSPENDED", "driven RUNNING"], hasMore: false })
+    task.finish()
+    await shows("all", { tasks: ["review SUSPENDED", "driven COMPLETED"] })
+    await shows("own", { tasks: ["review SUSPENDED"], hasMore: false })
+    expect(complaints).toEqual([])
+  })
+
+  it("shares its requests, keeps unchanged tasks as they are, and holds them through an error", async () => {
+    const { call, page, render, shows, site } = await stage()
+    const [a, b] = [{ limit: 5, interval: 3_600_000 }, { interval: 3_600_000, limit: 5 }]
+    await render({ a: { view: "List", options: a }, b: { view: "List", options: b } })
+    await shows("b", { tasks: ["driven RUNNING"] })
+    expect(site.requests).toHaveLength(1)
+
+    const before = await page.evaluateHandle(() => window.app.hooks.b.tasks[0])
+    await site.task()
+    await page.route("**/tasks?*", (route) => route.fulfill({ status: 403, json: { code: "NO", message: "No." } }))
+    await call("a.refresh")
+    await shows("b", { tasks: ["driven RUNNING"], error: expect.stringContaining("ServerError") })
+    await page.unrouteAll()
+    await call("a.refresh")
+    await shows("b", { tasks: ["driven RUNNING", "driven RUNNING"] })
+    expect(await page.evaluate((before) => [window.app.hooks.b.tasks[1] === before, window.app.hooks.b.error], before))
+      .toEqual([true, undefined])
   })
 })

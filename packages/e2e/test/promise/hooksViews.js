@@ -2,7 +2,7 @@
 import { createElement as h, StrictMode } from "react"
 import { z } from "zod"
 import { defineTask, TaskEvent } from "../../../promise/dist/browser.js"
-import { useStartTask, useTask } from "../../../promise/dist/react.js"
+import { useStartTask, useTask, useTasks } from "../../../promise/dist/react.js"
 
 const date = z.iso.datetime().transform((text) => new Date(text))
 const year = (value) => value?.getUTCFullYear()
@@ -43,6 +43,11 @@ const views = {
   Count: ({ client, id, taskId }) => {
     const task = useTask(client, taskId, { initial: 0, fold: (count) => count + 1 })
     return show(id, task, { events: task.state })
+  },
+  List: ({ client, id, options, typed }) => {
+    const list = useTasks(typed ? client.task(Review) : client, options)
+    const { hasMore, loading, tasks } = list
+    return show(id, list, { tasks: tasks.map((task) => `${task.taskType} ${task.status}`), hasMore, loading })
   },
   Start: ({ client, id, persist }) => {
     const started = useStartTask(client.task(Review), { persist })

@@ -11,6 +11,7 @@ import { decode, readJson, readStart } from "./body.js"
 import { grantOf, type Identify } from "./callers.js"
 import type { Commands } from "./commands.js"
 import { type Host, hostOf } from "./hosts/index.js"
+import { inspectorRoutes } from "./inspector.js"
 import type { Lists } from "./lists/lists.js"
 import { pathUnlessTaken } from "./lists/paths.js"
 import { queryOf } from "./lists/query.js"
@@ -126,6 +127,7 @@ export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter =>
 
   const absolute = (path: string): HttpRouter.PathInput => `/${path.replace(/^\//, "")}`
   const router = HttpRouter.fromIterable([
+    ...inspectorRoutes(dependencies.settings),
     ...routes.map(([method, path, handler]) => HttpRouter.makeRoute(method, absolute(path), handler)),
     ...Array.from(new Set(routes.map(([, path]) => absolute(path))), (path) =>
       HttpRouter.makeRoute("OPTIONS", path, preflight))

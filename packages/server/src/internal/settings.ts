@@ -30,6 +30,7 @@ export interface Settings {
   readonly parkAfter: number
   readonly probes: boolean
   readonly metrics: Options["metrics"]
+  readonly inspector: boolean
 }
 
 /** A hook runs only where its task's handler could. */
@@ -93,6 +94,7 @@ export const resolveSettings = (options: Options<Task<unknown>, unknown>): Setti
     shutdownGrace: millis("shutdownGrace", options.shutdownGrace ?? "5 seconds", 0),
     parkAfter: millis("parkAfter", options.parkAfter ?? "500 millis", 0),
     metrics: options.metrics,
+    inspector: options.inspector === true,
     probes: options.probes ?? true
   }
 }

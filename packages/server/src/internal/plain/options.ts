@@ -26,4 +26,6 @@ export interface ServerOptions<Time> {
   readonly probes?: boolean | undefined
   /** Who may read `/metrics`, in Prometheus's format. By default there is no such route. */
   readonly metrics?: "operators" | "authenticated" | undefined
+  /** True serves the inspector at `/inspect`. It shows each person the tasks that their credentials reach. */
+  readonly inspector?: boolean | undefined
 }

@@ -1,0 +1,4 @@
+import { createRoot } from "react-dom/client"
+import { Session } from "./Session.js"
+
+createRoot(document.getElementById("root")!).render(<Session />)
