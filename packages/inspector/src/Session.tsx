@@ -60,7 +60,7 @@ export const Session = (): ReactNode => {
     })
     return () => {
       wanted = false
-      void connecting.then((outcome) => "access" in outcome && outcome.access.client.close())
+      void connecting.then((outcome) => "access" in outcome ? outcome.access.client.close() : undefined)
     }
   }, [current])
 

@@ -1,3 +1,4 @@
+import { encodeEntry, entryKey } from "@effect-taskbridge/core"
 import { Task } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import { renderToString } from "react-dom/server"
@@ -6,6 +7,7 @@ import { createClient } from "../../../promise/dist/node.js"
 import { useChromium } from "../browser/tabs.js"
 import { waitUntil } from "../support/wait.js"
 import { page as pageOf, Review } from "./hooksViews.js"
+import sample from "./samples/hooks-v1.json" with { type: "json" }
 
 const chromium = useChromium(new URL("hooksApp.js", import.meta.url))
 const persist = { name: "review" }
@@ -173,6 +175,22 @@ describe("useStartTask", () => {
     await render(parts)
     await shows("a", { status: "Suspended", text: "abc" })
     expect(titles).toEqual(["abc"])
+  })
+
+  it("opens what version 1 has stored, and gives up a start from more than an hour ago", async () => {
+    const { context, open, site, titles } = await stage()
+    const stored = Object.fromEntries(sample.map(({ data, id, kind }) => {
+      const key = entryKey({ namespace: "", callerId: "", baseUrl: site.url }, kind, id)
+      return [key, encodeEntry(key, data)]
+    }))
+    await context.clock.setFixedTime(sample.find(({ id }) => id === "recent").data.sentAt + 60_000)
+    const { render, shows } = drive(await open({ stored }))
+    const names = ["stale", "recent", "done"]
+    await render(Object.fromEntries(names.map((name) => [name, { view: "Start", persist: { name } }])))
+    await shows("done", { status: "Completed", text: "abc", result: [2032, "fine"] })
+    await shows("recent", { status: "Suspended", text: "recent" })
+    await shows("staleStart", { restoring: false, starting: false })
+    expect(titles).toEqual(["recent"])
   })
 
   it("makes one task of a double click, and holds a refusal as its error", async () => {

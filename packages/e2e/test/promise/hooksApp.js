@@ -2,13 +2,15 @@ import { createRoot, hydrateRoot } from "react-dom/client"
 import { createClient, indexedDbStore } from "../../../promise/dist/browser.js"
 import { hooks, page } from "./hooksViews.js"
 
-const client = createClient({ baseUrl: "/", store: indexedDbStore() })
 const container = document.getElementById("root")
-let root
+let client, root
 
 window.app = {
   hooks,
-  setUp: () => {},
+  setUp: ({ stored }) => {
+    const store = stored ? { load: (key) => stored[key], save: () => {}, clear: () => {} } : indexedDbStore()
+    client = createClient({ baseUrl: "/", store })
+  },
   render: (parts) => (root ??= createRoot(container)).render(page(client, parts)),
   hydrate: (html, parts) => {
     container.innerHTML = html
