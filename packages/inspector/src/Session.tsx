@@ -23,9 +23,7 @@ const SignIn = ({ refused, submit }: { refused: boolean, submit: (token: string)
       }}
     >
       <h2>Sign in</h2>
-      <p className="muted">
-        Enter a token that this server accepts. For <code>taskbridge serve</code> that is <code>TASKBRIDGE_TOKEN</code>.
-      </p>
+      <p className="muted">Enter a token that this server accepts, such as the command's TASKBRIDGE_TOKEN.</p>
       {refused && <Notice title="The server refused that token" />}
       <label>
         Token
@@ -72,17 +70,23 @@ export const Session = (): ReactNode => {
   const outcome = latest?.of === current ? latest : undefined
   const access = outcome && "access" in outcome ? outcome.access : undefined
   const error = outcome && "error" in outcome ? outcome.error : undefined
+  const asksForToken = error instanceof AuthError || error instanceof InputError
   return (
     <>
       <header className="bar">
-        <a className="brand" href="#">TaskBridge <span>Inspector</span></a>
+        <a className="brand" href="#">
+          {"TaskBridge "}
+          <span>Inspector</span>
+        </a>
         <span className="server muted">{baseUrl.replace(/^https?:\/\//, "")}</span>
         {access?.operator && <span className="chip" title="You see the tasks of all owners">Operator</span>}
-        {access && current.token !== undefined && <button className="quiet" onClick={signOut}>Sign out</button>}
+        {!asksForToken && current.token !== undefined && (
+          <button className="quiet" onClick={signOut}>Sign out</button>
+        )}
       </header>
       {access
         ? <Inspector {...access} onRefused={again} />
-        : error instanceof AuthError || error instanceof InputError
+        : asksForToken
           ? <SignIn refused={current.token !== undefined} submit={(token) => setCurrent({ token })} />
           : error
             ? (

@@ -52,6 +52,15 @@ describe.concurrent("in a Node app", () => {
     context.expect([await upgradeTo(`${url}/own`), await upgradeTo(`${url}/jobs/api/v1/tasks/ws`)]).toEqual([101, 401])
   })
 
+  it("serves the inspector under the base path, if asked to", async (context) => {
+    const [without, { tasks, url }] = await Promise.all([app(context), app(context, { inspector: true })])
+    context.expect((await fetch(`${without.url}/jobs/inspect`)).status).toBe(418)
+    for (const get of [fetch, tasks.fetch]) {
+      const page = await (await get(new Request(`${url}/jobs/inspect`))).text()
+      context.expect(page).toContain("<title>TaskBridge Inspector</title>")
+    }
+  })
+
   it("keeps the body of a request that offers h2c, its own and the host's", async (context) => {
     const { url } = await app(context)
     const headers = { authorization: "Bearer ada", connection: "Upgrade", upgrade: "h2c" }

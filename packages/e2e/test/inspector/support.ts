@@ -22,7 +22,8 @@ export const useInspector = () => {
   return async (tasks) => {
     const host = { down: false, revoked: false }
     const authenticator = Authenticator.layer(({ authorization, headers }) => {
-      const [, owner] = /made-up-token-of-(.+)/.exec(authorization ? Redacted.value(authorization) : headers.cookie) ?? []
+      const given = authorization ? Redacted.value(authorization) : headers.cookie
+      const [, owner] = /made-up-token-of-(.+)/.exec(given) ?? []
       return owner === undefined || host.revoked
         ? new Authenticator.AuthenticationError({ reason: "Invalid" })
         : Effect.succeed({ owner, operator: owner === "ops" })
@@ -39,7 +40,12 @@ export const useInspector = () => {
         return host.down ? HttpServerResponse.empty({ status: 502 }) : app
       }))
       yield* Effect.addFinalizer(() => Effect.sync(() => node.closeAllConnections()))
-    }).pipe(Effect.provide(authenticator), Scope.extend(scope), Logger.withMinimumLogLevel(LogLevel.Error), Effect.runPromise)
+    }).pipe(
+      Effect.provide(authenticator),
+      Scope.extend(scope),
+      Logger.withMinimumLogLevel(LogLevel.Error),
+      Effect.runPromise
+    )
     onTestFinished(async () => {
       await Effect.runPromise(Scope.close(scope, Exit.void))
       expect(logged.filter((line) => line.includes("made-up"))).toEqual([])

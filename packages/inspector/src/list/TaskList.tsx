@@ -29,9 +29,9 @@ const Activity = ({ now, task }: { task: TaskSummary, now: number }) => {
     <>
       {progress && <ProgressBar percent={progress.progress} />}
       {wakesAt
-        ? <span className="words">Goes on {relative(wakesAt, now)}</span>
+        ? <span className="words">{`Goes on ${relative(wakesAt, now)}`}</span>
         : status === "RUNNING" && quiet > quietMillis
-          ? <span className="words silent">Silent for {duration(quiet)}</span>
+          ? <span className="words silent">{`Silent for ${duration(quiet)}`}</span>
           : <span className="words"><Text>{progress?.message ?? progress?.stage}</Text></span>}
     </>
   )

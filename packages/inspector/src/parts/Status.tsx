@@ -22,6 +22,6 @@ export const Status = ({ status }: { status: SummaryStatus }): ReactNode => (
 export const ProgressBar = ({ percent }: { percent: number }): ReactNode => (
   <span className="progress">
     <progress max={100} value={percent} aria-label="Progress" />
-    <span>{Math.floor(percent)}%</span>
+    <span>{`${Math.floor(percent)}%`}</span>
   </span>
 )

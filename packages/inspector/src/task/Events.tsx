@@ -90,7 +90,7 @@ const Pages = ({ eventAt = (index) => index, from, show, to }: PagesProps) => {
             value={first}
             onChange={({ target }) => turnTo(target.valueAsNumber)}
           />
-          <span className="muted">{count(eventAt(first) + 1)}–{count(eventAt(end))}</span>
+          <span className="muted">{`${count(eventAt(first) + 1)}–${count(eventAt(end))}`}</span>
           <button disabled={first === last} onClick={() => turnTo(end)}>Later</button>
           <button disabled={first === last} onClick={() => turnTo(last)}>Latest</button>
         </div>
@@ -112,7 +112,7 @@ const Group = ({ index, log }: { log: Log, index: number }) => {
     <>
       {isLong && (
         <button className="fold" aria-expanded={open} onClick={() => setOpen(!open)}>
-          {open ? "Hide" : "Show"} {count(hidden)} earlier events
+          {`${open ? "Hide" : "Show"} ${count(hidden)} earlier events`}
         </button>
       )}
       <Pages

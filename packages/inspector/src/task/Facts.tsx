@@ -39,7 +39,10 @@ export const Facts = ({ place, task }: { task: TaskSummary, place: Place }): Rea
         )}
       </dl>
       {Object.keys(metadata).length > 0 && (
-        <details><summary className="link">Metadata</summary><Json value={metadata} /></details>
+        <details>
+          <summary className="link">Metadata</summary>
+          <Json value={metadata} />
+        </details>
       )}
     </section>
   )

@@ -34,7 +34,7 @@ export const Question = ({ question, sending }: { question: OpenQuestion, sendin
     <section className="card question" aria-label="Question">
       <header>
         <h3>Waiting for an answer</h3>
-        {expiresAt && <span className="muted">Expires {relative(expiresAt, now)}</span>}
+        {expiresAt && <span className="muted">{`Expires ${relative(expiresAt, now)}`}</span>}
       </header>
       <p className="ask"><Text>{words ?? reasonCode}</Text></p>
       {hasMore && <Json value={interaction} />}

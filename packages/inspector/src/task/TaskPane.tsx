@@ -56,7 +56,10 @@ const Content = ({ changed, client, place, taskId }: Props) => {
     <>
       <header className="title">
         <div>
-          <h2><Text>{task.taskType}</Text> <Status status={status} /></h2>
+          <h2>
+            <Text>{task.taskType}</Text>
+            <Status status={status} />
+          </h2>
           <code className="muted id">{taskId}</code>
         </div>
         {!hasEnded(task) && <Cancel cancel={live.cancel} sending={live.sending} />}
@@ -82,13 +85,19 @@ const Content = ({ changed, client, place, taskId }: Props) => {
         </section>
       )}
       {live.result !== undefined && live.result !== null && (
-        <section className="card" aria-label="Result"><h3>Result</h3><Json value={live.result} /></section>
+        <section className="card" aria-label="Result">
+          <h3>Result</h3>
+          <Json value={live.result} />
+        </section>
       )}
       <Facts task={task} place={place} />
       <Timeline client={client} task={task} log={log} />
       <section className="card events" aria-label="Events">
         <header>
-          <h3>Events <span className="muted">{count(log.eventCount)}</span></h3>
+          <h3>
+            {"Events "}
+            <span className="muted">{count(log.eventCount)}</span>
+          </h3>
           <Connection state={live.connection} />
         </header>
         {live.error && (

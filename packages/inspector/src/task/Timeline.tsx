@@ -14,7 +14,7 @@ const Row = ({ begin, end, span }: { span: Span, begin: number, end: number }) =
   const cells = (
     <>
       <span className="name" title={name}>
-        {kind !== "queue" && kind !== "attempt" && <span className="muted">{kind} </span>}
+        {kind !== "queue" && kind !== "attempt" && <span className="muted">{`${kind} `}</span>}
         <Text>{name}</Text>
       </span>
       <span className="track">
@@ -31,9 +31,12 @@ const Row = ({ begin, end, span }: { span: Span, begin: number, end: number }) =
       <span className="note muted" title={note}><Text>{note}</Text></span>
     </>
   )
-  return detail === undefined
-    ? <div className="span">{cells}</div>
-    : <details><summary className="span">{cells}</summary><pre tabIndex={0}>{detail}</pre></details>
+  return detail === undefined ? <div className="span">{cells}</div> : (
+    <details>
+      <summary className="span">{cells}</summary>
+      <pre tabIndex={0}>{detail}</pre>
+    </details>
+  )
 }
 
 /** A bar for each thing that took time, on one scale from the task's creation to its end. */
