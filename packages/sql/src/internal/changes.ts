@@ -5,7 +5,7 @@
 import { type EventLog, TaskRegistry } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import { type Chunk, toChunks } from "./chunks.js"
-import { type Columns, forUpdate, insertInto, listOf, type Query, rowsOf, type Sql } from "./database.js"
+import { type Columns, forUpdate, insertInto, listOf, narrowing, type Query, rowsOf, type Sql } from "./database.js"
 import { addUsage } from "./owners.js"
 
 export type Change = EventLog.Append | TaskRegistry.Commit
@@ -159,7 +159,7 @@ export const applyChanges = (sql: Sql, changes: ReadonlyArray<Change>, now: numb
           active_at = coalesce(head.active_at, tasks.active_at), progress = coalesce(head.progress, tasks.progress),
           record = coalesce(head.record, tasks.record)
         FROM (${rowsOf(sql, headColumns, changed)}) AS head
-        WHERE tasks.id = head.id AND tasks.id IN ${listOf(sql, changed.map(({ id }) => id))}`
+        WHERE tasks.id = head.id ${narrowing(sql, changed.map(({ id }) => id))}`
     }
     if (events.length > 0) yield* sql`${insertInto(sql, "events", eventColumns, events)}`
     if (journal.length > 0) {

@@ -88,3 +88,10 @@ export const insertInto = <Row>(
 /** Locks the rows of a `SELECT`. A transaction of SQLite has all of them to itself. */
 export const forUpdate = (sql: Sql, others: "" | "SKIP LOCKED" = ""): Statement.Fragment =>
   sql.literal(sql.onDialectOrElse({ pg: () => `FOR UPDATE ${others}`, orElse: () => "" }))
+
+/**
+ * Ends the `WHERE` of an update of tasks from `rowsOf`. Postgres needs it to use the primary key. SQLite would scan all
+ * the rows for each id, which takes the square of the time.
+ */
+export const narrowing = (sql: Sql, ids: Iterable<string>): Statement.Fragment =>
+  sql.onDialectOrElse({ pg: () => sql`AND tasks.id IN ${listOf(sql, ids)}`, orElse: () => sql`` })
