@@ -42,14 +42,15 @@ const timePages = async (url: string, count: number): Promise<number> => {
 
 export const lists = (backend: ListServer.BackendName): Group => async (bench) => {
   const [few, many] = [1000, bench.scaled(100_000, 1000)]
-  const [small, large] = await Promise.all([few, many].map(async (count) => {
+  const serve = async (count: number) => {
     const place = await placeFor(bench, backend)
     const server = bench.child<typeof ListServer>("listServer")
     const url = `${await server.call("listen", backend, place, count)}/api/v1/tasks`
     // The failed tasks are the oldest, so their cursor leads to the far end of the whole list.
     const { nextCursor } = await getPage(`${url}?status=FAILED`)
     return (query: string) => () => timePages(`${url}?${query.replace("END", nextCursor!)}`, bench.scaled(40))
-  }))
+  }
+  const [small, large] = [await serve(few), await serve(many)]
   const queries = {
     "from the top": "",
     "near the end": "cursor=END",
@@ -59,7 +60,7 @@ export const lists = (backend: ListServer.BackendName): Group => async (bench) =
   }
   const rows: Array<Row> = []
   for (const [name, query] of Object.entries(queries)) {
-    const runs = await bench.takeTurns({ small: small!(query), large: large!(query) })
+    const runs = await bench.takeTurns({ small: small(query), large: large(query) })
     const [among, against] = [median(runs.large), median(runs.small)]
     rows.push({
       work: `${backend}: ${pageSize} tasks ${name}`,
