@@ -48,7 +48,7 @@ export const frameworks = (tarball) =>
       }
       return join(project.path, folder)
     }
-    const tsx = (file) => [process.execPath, ["--import", import.meta.resolve("tsx"), file]]
+    const tsx = (file) => [process.execPath, ["--import", join(root, "node_modules/tsx/dist/loader.mjs"), file]]
 
     beforeAll(async () => {
       const cleanups = []

@@ -6,10 +6,13 @@ import { TunnelRefused } from "./proxy.js"
 import { poolOf, type Router, wasStale } from "./router.js"
 import { readShortFrames } from "./shortFrames.js"
 
+/** The server has closed in good order and sent no answer. Next.js does that to every upgrade. */
+const hungUp = ({ code, syscall }: NodeJS.ErrnoException): boolean => code === "ECONNRESET" && syscall === undefined
+
 const closureOf = (cause: NodeJS.ErrnoException): Closure =>
   cause.code === "WS_ERR_UNSUPPORTED_MESSAGE_LENGTH"
     ? { _tag: "TooLarge" }
-    : cause instanceof TunnelRefused
+    : cause instanceof TunnelRefused || hungUp(cause)
     ? { _tag: "Unexplained" }
     : { _tag: "Failed", cause }
 
