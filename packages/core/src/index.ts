@@ -80,7 +80,7 @@ export { type ChainEntry, makeChain, type TransportTraits } from "./recovery/cha
 export { allowsConnections, ConnectivityGate, signalFor } from "./recovery/connectivity.js"
 export type { Conditions, ConnectivityOptions, GateSignal } from "./recovery/connectivity.js"
 export { defaultLimits, type Delays, exponentialDelay, linearDelay } from "./recovery/delays.js"
-export { checkpointKey, decodeEntry, encodeEntry, entryKey, type Owner } from "./storage/entries.js"
+export { checkpointKey, checksum, decodeEntry, encodeEntry, entryKey, type Owner } from "./storage/entries.js"
 export { MemoryStore } from "./storage/memory.js"
 export { describeIssues, outcomeOf, taskCancelledMessage, taskFailedMessage, wrongResult } from "./tasks/outcome.js"
 export type { Issue, Outcome, TaskCancelledFields, TaskFailedFields } from "./tasks/outcome.js"

@@ -317,6 +317,18 @@ describe("ModelConfig", () => {
     expect(api.calls[0].path).toBe("/v1/messages")
   })
 
+  it("has Claude reason if it is told to, and refuses a budget that the API would", async () => {
+    const api = await provider((call) => call.say("a").finish())
+    const values = { TASKBRIDGE_LLM_API_KEY: key, TASKBRIDGE_LLM_MODEL: "test-model", TASKBRIDGE_LLM_URL: api.url }
+    const model = await Effect.runPromise(load({ ...values, TASKBRIDGE_LLM_THINKING: "adaptive" }))
+    await (await serveChat({ model })).ask()
+    expect(api.calls[0].body.thinking).toEqual({ type: "adaptive", display: "summarized" })
+    for (const TASKBRIDGE_LLM_THINKING of ["yes", "1023", "4096"]) {
+      const refusal = await Effect.runPromise(Effect.flip(load({ ...values, TASKBRIDGE_LLM_THINKING })))
+      expect(refusal.message).toContain("thinking must be")
+    }
+  })
+
   it("asks for the model when only the key is set", async () => {
     const values = { TASKBRIDGE_LLM_API_KEY: key, TASKBRIDGE_LLM_URL: "http://127.0.0.1:1" }
     expect((await Effect.runPromise(Effect.flip(load(values)))).message).toContain("TASKBRIDGE_LLM_MODEL")

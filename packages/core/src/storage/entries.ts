@@ -24,7 +24,7 @@ export const entryKey = (owner: Owner, kind: string, id: string): string => keyO
 const header = /^\{"version":1,"sum":"([0-9a-f]{8})","data":/
 
 /** FNV-1a over UTF-16 code units. It catches every change of a single unit. */
-const checksum = (text: string): string => {
+export const checksum = (text: string): string => {
   let hash = 0x811c9dc5
   for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193)
   return (hash >>> 0).toString(16).padStart(8, "0")

@@ -1,0 +1,2 @@
+export { aiChatTask } from "./aiSdk/task.js"
+export type * from "./plain.js"
