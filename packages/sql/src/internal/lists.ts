@@ -53,8 +53,8 @@ const byBytes = (sql: Sql, column: string): Fragment =>
 const candidates = (sql: Sql, selection: TaskRegistry.Selection, kept: Fragment): Fragment => {
   const { before = end, limit, owner, statuses, tag, taskType } = selection
   const ofType = taskType === undefined ? sql`` : sql`AND type_key = ${keyOf(taskType)}`
-  const lastOf = (table: string): Fragment => {
-    const [place, id] = [sql.literal(`${table}.place`), byBytes(sql, "id")]
+  const lastOf = (table: string, key: string): Fragment => {
+    const [place, id] = [sql.literal(`${table}.place`), byBytes(sql, key)]
     return sql`${ofType} AND ${kept}
       AND ${place} <= ${before.position} AND (${place} < ${before.position} OR ${id} < ${before.taskId})
       ORDER BY ${place} DESC, ${id} DESC LIMIT ${limit}`
@@ -62,12 +62,13 @@ const candidates = (sql: Sql, selection: TaskRegistry.Selection, kept: Fragment)
   if (tag !== undefined) {
     // A CROSS JOIN makes SQLite begin with the tag, and not with all tasks of a status.
     return sql`SELECT id, tags.place FROM taskbridge.tags CROSS JOIN taskbridge.tasks
-      WHERE tag_key = ${tagKey(tag, owner)} AND id = task_id AND status IN ${sql.in(statuses)} ${lastOf("tags")}`
+      WHERE tag_key = ${tagKey(tag, owner)} AND id = task_id AND status IN ${sql.in(statuses)}
+      ${lastOf("tags", "task_id")}`
   }
   const ofOwner = owner === undefined ? sql`` : sql`AND owner_key = ${keyOf(owner)}`
   return sql.join(" UNION ALL ", false)(statuses.map((status) =>
     sql`SELECT id, place FROM (
-      SELECT id, place FROM taskbridge.tasks WHERE status = ${status} ${ofOwner} ${lastOf("tasks")}
+      SELECT id, place FROM taskbridge.tasks WHERE status = ${status} ${ofOwner} ${lastOf("tasks", "id")}
     ) AS one`))
 }
 

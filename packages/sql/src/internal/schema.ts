@@ -8,6 +8,8 @@ import { Damaged, type Database, narrowing, type Query, type Reply, rowsOf, type
 interface Dialect {
   readonly bytes: string
   readonly index: (name: string, table: string) => string
+  /** The end of an index for lists. Postgres, until it has statistics, sorts a whole range that lacks the id. */
+  readonly order: (id: string) => string
   /** Gives statements that only a database with several nodes needs. */
   readonly ifShared: (...statements: Array<string>) => Array<string>
 }
@@ -15,11 +17,13 @@ interface Dialect {
 const sqlite: Dialect = {
   bytes: "BLOB",
   index: (name, table) => `CREATE INDEX taskbridge.${name} ON ${table}`,
+  order: () => "place",
   ifShared: () => []
 }
 const pg: Dialect = {
   bytes: "BYTEA",
   index: (name, table) => `CREATE INDEX ${name} ON taskbridge.${table}`,
+  order: (id) => `place, ${id} COLLATE "C"`,
   ifShared: (...statements) => statements
 }
 
@@ -115,21 +119,21 @@ const migrations: ReadonlyArray<Migration> = [
     )
   ],
   // `place` is the position in lists. `status` is null once the task has left them.
-  ({ index }) => [
+  ({ index, order }) => [
     ...["place BIGINT", "status TEXT", "type_key TEXT", "changed_at BIGINT", "active_at BIGINT", "progress TEXT"]
       .map((column) => `ALTER TABLE taskbridge.tasks ADD COLUMN ${column}`),
     listEarlierTasks,
-    `${index("tasks_listed", "tasks")} (status, place) WHERE status IS NOT NULL`,
-    `${index("tasks_by_type", "tasks")} (type_key, status, place) WHERE status IS NOT NULL`,
-    `${index("tasks_by_owner", "tasks")} (owner_key, status, place) WHERE status IS NOT NULL`,
-    `${index("tasks_by_owner_type", "tasks")} (owner_key, type_key, status, place) WHERE status IS NOT NULL`,
+    `${index("tasks_listed", "tasks")} (status, ${order("id")}) WHERE status IS NOT NULL`,
+    `${index("tasks_by_type", "tasks")} (type_key, status, ${order("id")}) WHERE status IS NOT NULL`,
+    `${index("tasks_by_owner", "tasks")} (owner_key, status, ${order("id")}) WHERE status IS NOT NULL`,
+    `${index("tasks_by_owner_type", "tasks")} (owner_key, type_key, status, ${order("id")}) WHERE status IS NOT NULL`,
     `CREATE TABLE taskbridge.tags (
       task_id TEXT NOT NULL,
       tag_key TEXT NOT NULL,
       place BIGINT NOT NULL,
       PRIMARY KEY (task_id, tag_key)
     )`,
-    `${index("tags_in_order", "tags")} (tag_key, place)`
+    `${index("tags_in_order", "tags")} (tag_key, ${order("task_id")})`
   ]
 ]
 
