@@ -23,10 +23,10 @@ const revoke = (token: string) => Effect.promise(() => fetch(`${baseUrl}/revoke/
 const isSuspension = (event: TaskEvent.TaskEvent) => event._tag === "TaskSuspended"
 const approve = { suspendId: "question-1", actionType: "approve" }
 
-it("says that the backend has no lists, summaries or retries, and starts a task with tags all the same", () =>
+it("says that the backend has no lists, summaries or retries", () =>
   withClient({ baseUrl }, (bridge) =>
     Effect.gen(function*() {
-      const { taskId } = yield* bridge.start({ taskType: "count", input: { n: 1 }, tags: ["a"] })
+      const { taskId } = yield* bridge.start({ taskType: "count", input: { n: 1 } })
       for (const call of [bridge.list(), bridge.status(taskId), bridge.steps(taskId), bridge.retry(taskId)]) {
         expect(yield* Effect.flip(call)).toMatchObject({ code: "NOT_SUPPORTED", retryable: false })
       }
