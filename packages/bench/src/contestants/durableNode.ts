@@ -1,15 +1,12 @@
 /** A server with durable tasks on one backend, and a bare HTTP client of it. */
 import { execFileSync } from "node:child_process"
 import { randomUUID } from "node:crypto"
-import { mkdtempSync, rmSync } from "node:fs"
 import { Agent, request } from "node:http"
-import { tmpdir } from "node:os"
-import { join } from "node:path"
 import { json } from "node:stream/consumers"
 import type { Bench } from "../harness/Bench.js"
 import type { Child } from "../harness/child.js"
-import { support } from "../harness/support.js"
 import type * as Server from "../programs/durableServer.js"
+import { type BackendName, placeFor } from "./places.js"
 
 export interface Event {
   readonly type: string
@@ -33,21 +30,9 @@ const redisTraffic = (url: string): Server.Traffic => {
   return { requests: total("commands_processed"), bytes: total("net_input_bytes") + total("net_output_bytes") }
 }
 
-const placeFor = async (bench: Bench, backend: Server.BackendName): Promise<string> => {
-  if (backend === "Memory") return ""
-  if (backend === "Redis") {
-    const redis = await (await support("redis")).startRedis()
-    bench.defer(redis.stop)
-    return redis.url
-  }
-  const folder = mkdtempSync(join(tmpdir(), "taskbridge-bench-"))
-  bench.defer(() => rmSync(folder, { recursive: true, force: true }))
-  return folder
-}
-
 export const startNode = async (
   bench: Bench,
-  backend: Server.BackendName,
+  backend: BackendName,
   parkAfter?: number
 ): Promise<DurableNode> => {
   const place = await placeFor(bench, backend)

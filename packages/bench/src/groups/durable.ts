@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises"
 import { type DurableNode, type Event, startNode } from "../contestants/durableNode.js"
+import type { BackendName } from "../contestants/places.js"
 import type { Bench, Group } from "../harness/Bench.js"
 import { now } from "../harness/measure.js"
 import { atMost, MB, median, megabytes, millis, quantile, type Row, times, whole } from "../harness/row.js"
-import type { BackendName } from "../programs/durableServer.js"
 
 /** What some work costs: time, the node's CPU time, and traffic with the backend. */
 const costOf = async ({ server, traffic }: DurableNode, work: () => Promise<unknown>) => {

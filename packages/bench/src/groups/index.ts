@@ -3,12 +3,15 @@ import { bundle } from "./bundle.js"
 import { parked, questions, replays, steps } from "./durable.js"
 import { flood, long, reconnects } from "./endurance.js"
 import { fallback } from "./fallback.js"
+import { growth } from "./growth.js"
 import { idle, idleHttp, idleMux } from "./idle.js"
 import { latency } from "./latency.js"
 import { lists } from "./lists.js"
+import { live } from "./live.js"
 import { llm } from "./llm.js"
 import { plain } from "./plain.js"
 import { server } from "./server.js"
+import { besideDbos, wholeTasks } from "./tasks.js"
 import { poll, sse, typed, ws } from "./throughput.js"
 
 /** What runs when no group is named, in this order. */
@@ -43,7 +46,13 @@ export const onRequest: Readonly<Record<string, Group>> = {
   "lists-postgres": lists("Postgres"),
   steps,
   questions,
-  replays
+  replays,
+  tasks: wholeTasks,
+  postgres: besideDbos,
+  live,
+  "growth-redis": growth("Redis"),
+  "growth-postgres": growth("Postgres"),
+  "growth-sqlite": growth("SQLite")
 }
 
 /** Every group by its name on the command line. */

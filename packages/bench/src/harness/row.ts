@@ -25,7 +25,7 @@ export const MB = 1000 * KB
 export const whole: Unit = unit("", 0)
 export const times: Unit = unit("×", 2)
 export const percent: Unit = unit(" %", 1, 0.01)
-const perSecond: Unit = unit("k/s", 1, 1000)
+const perSecond: Unit = (value) => value < 5000 ? unit("/s", 0)(value) : unit("k/s", 1, 1000)(value)
 export const kilobytes: Unit = unit(" KB", 1, KB)
 export const megabytes: Unit = unit(" MB", 2, MB)
 /** These three take milliseconds. */

@@ -1,13 +1,13 @@
 // Our server with durable tasks, on any backend.
-import { RedisBackend } from "@effect-taskbridge/redis"
-import { Authenticator, Executor, MemoryBackend, NodeTaskServer, Task, TaskRegistry } from "@effect-taskbridge/server"
-import { SqliteBackend } from "@effect-taskbridge/sql"
+import { Authenticator, NodeTaskServer, Task, TaskRegistry } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as ManagedRuntime from "effect/ManagedRuntime"
 import * as Schema from "effect/Schema"
 import Libsql from "libsql"
 import { setTimeout as sleep } from "node:timers/promises"
+import { backends } from "../contestants/backends.js"
+import type { BackendName } from "../contestants/places.js"
 
 export { cpuTime, memory } from "../harness/measure.js"
 
@@ -62,14 +62,6 @@ const tasks = [
       return one
     }))
 ]
-
-export type BackendName = "SQLite" | "Redis" | "Memory"
-
-const backends: Record<BackendName, (place: string) => Layer.Layer<SqliteBackend.Services, unknown>> = {
-  SQLite: (directory) => SqliteBackend.layer({ directory }),
-  Redis: (url) => RedisBackend.layer({ url }),
-  Memory: () => Layer.merge(MemoryBackend.layer, Executor.layerMemory())
-}
 
 let recordOf: (taskId: string) => Promise<TaskRegistry.TaskRecord | undefined>
 

@@ -1,0 +1,22 @@
+import { mkdtempSync, rmSync } from "node:fs"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
+import type { Bench } from "../harness/Bench.js"
+import { support } from "../harness/support.js"
+
+export type BackendName = "SQLite" | "Redis" | "Postgres" | "Memory"
+
+/** An empty store, as a URL or a folder. SQLite and Postgres wait for the disk at each commit; Redis keeps nothing. */
+export const placeFor = async (bench: Bench, backend: BackendName): Promise<string> => {
+  if (backend === "Memory") return ""
+  if (backend === "SQLite") {
+    const folder = mkdtempSync(join(tmpdir(), "taskbridge-bench-"))
+    bench.defer(() => rmSync(folder, { recursive: true, force: true }))
+    return folder
+  }
+  const { stop, url } = backend === "Redis"
+    ? await (await support("redis")).startRedis()
+    : await (await support("postgres")).startPostgres({ durable: true })
+  bench.defer(stop)
+  return url
+}
