@@ -40,6 +40,15 @@ export interface Page {
   readonly ended: boolean
 }
 
+/** Events that have just been stored, as safely as any that a read gives. */
+export interface News {
+  /** The events are numbered from this plus one. */
+  readonly after: number
+  readonly events: ReadonlyArray<string>
+  /** Whether the task has ended with the last of them. */
+  readonly ended: boolean
+}
+
 /** Stores and serves events. It shares its storage with the `TaskRegistry`, so the two come from one Layer. */
 export class EventLog extends Context.Tag("@effect-taskbridge/server/EventLog")<EventLog, {
   /** Gives the number of the newest event, or `undefined` if the writer no longer holds the task. */
@@ -50,6 +59,9 @@ export class EventLog extends Context.Tag("@effect-taskbridge/server/EventLog")<
     after: number,
     bounds: { readonly events: number, readonly bytes: number }
   ) => Effect.Effect<Page | undefined, BackendError>
-  /** Calls `wake` whenever the task may have new events, until the scope closes. */
-  readonly watch: (taskId: string, wake: () => void) => Effect.Effect<void, never, Scope.Scope>
+  /**
+   * Calls `wake` whenever the task may have new events, until the scope closes. A wake may bring a few of them, which
+   * saves a read. It then tells of those alone: if another wake may have been lost, give one without.
+   */
+  readonly watch: (taskId: string, wake: (news?: News) => void) => Effect.Effect<void, never, Scope.Scope>
 }>() {}

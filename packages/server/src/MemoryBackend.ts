@@ -8,7 +8,7 @@ import * as Layer from "effect/Layer"
 import * as Order from "effect/Order"
 import type * as Scope from "effect/Scope"
 import * as SortedSet from "effect/SortedSet"
-import { type Append, EventLog } from "./EventLog.js"
+import { type Append, EventLog, type News } from "./EventLog.js"
 import { makeLists } from "./internal/memory/lists.js"
 import { isQueued, type Listed, type Place, type TaskRecord, TaskRegistry } from "./TaskRegistry.js"
 
@@ -30,13 +30,15 @@ interface Stored {
 
 const sizeOf = (blobs: ReadonlyArray<Uint8Array>): number => blobs.reduce((sum, blob) => sum + blob.length, 0)
 
+type Wake = (news?: News) => void
+
 const makeWatchers = () => {
-  const byTask = new Map<string, Set<() => void>>()
+  const byTask = new Map<string, Set<Wake>>()
   return {
-    wake: (taskId: string): void => byTask.get(taskId)?.forEach((wake) => wake()),
-    watch: (taskId: string, wake: () => void): Effect.Effect<void, never, Scope.Scope> =>
+    wake: (taskId: string, news?: News): void => byTask.get(taskId)?.forEach((wake) => wake(news)),
+    watch: (taskId: string, wake: Wake): Effect.Effect<void, never, Scope.Scope> =>
       Effect.acquireRelease(
-        Effect.sync(() => void byTask.set(taskId, (byTask.get(taskId) ?? new Set<() => void>()).add(wake))),
+        Effect.sync(() => void byTask.set(taskId, (byTask.get(taskId) ?? new Set<Wake>()).add(wake))),
         () => Effect.sync(() => {
           byTask.get(taskId)?.delete(wake)
           if (byTask.get(taskId)?.size === 0) byTask.delete(taskId)
@@ -92,8 +94,11 @@ const make = Effect.gen(function*() {
 
   const store = (task: Stored, { drafts, entries = [] }: Pick<Append, "drafts" | "entries">): number => {
     for (const [key, value] of entries) (task.journal ??= new Map()).set(key, value)
+    if (drafts.length === 0) return task.last
+    const after = task.last
     for (const draft of drafts) task.events.push(`{"eventId":"${++task.last}",${draft.slice(1)}`)
-    if (drafts.length > 0) eventWatchers.wake(task.record.taskId)
+    const events = task.events.slice(-drafts.length)
+    eventWatchers.wake(task.record.taskId, { after, events, ended: task.expiry !== undefined })
     return task.last
   }
 

@@ -15,6 +15,8 @@ export type Argument = string | number | Buffer
 
 export interface Connection {
   readonly redis: Redis
+  /** The same, with what it sends in this turn of the event loop gathered into one write. */
+  readonly gathering: () => Redis
   /** Whether it leads to a primary that has taken our password and database. */
   readonly isUp: () => boolean
   readonly onUp: (listener: () => void) => void
@@ -151,14 +153,25 @@ export const connect = (
       if (up && /\b(READONLY|MASTERDOWN|NOAUTH)\b/.test(cause)) onStale(cause)
       return new BackendError.BackendError({ message })
     }
+    const gathering = (): Redis => {
+      const { stream } = redis
+      if (!up || stream.writableCorked > 0) return redis
+      stream.cork()
+      setImmediate(() => stream.uncork())
+      return redis
+    }
     const call: Connection["call"] = (send, bytes) =>
-      Effect.tryPromise({
-        try: () => up ? watched(send(redis), bytes) : Promise.reject(new Error(lastProblem)),
-        catch: toError
+      Effect.async((resume) => {
+        if (!up) return resume(Effect.fail(toError(new Error(lastProblem))))
+        watched(send(gathering()), bytes).then(
+          (answer) => resume(Effect.succeed(answer)),
+          (error) => resume(Effect.fail(toError(error)))
+        )
       })
 
     return {
       redis,
+      gathering,
       isUp: () => up,
       onUp: (listener) => void listeners.add(listener),
       generation: () => generation,

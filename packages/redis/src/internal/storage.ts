@@ -36,6 +36,16 @@ export interface Settings {
 
 const asPatience = (millis: number): number | "" => millis === Infinity ? "" : millis
 
+const toNews = (message: string): EventLog.News => {
+  const [last, ended, ...drafts] = message.split("\n")
+  const after = Number(last) - drafts.length
+  const events = drafts.map((draft, at) => `{"eventId":"${after + at + 1}",${draft.slice(1)}`)
+  return { after, events, ended: ended === "1" }
+}
+
+/** A run that ends sooner never subscribes to its record. */
+const recordDelay = 40
+
 export const makeLog = (
   { key, run, watch }: Connections,
   { fullTimeout, write }: Settings
@@ -55,7 +65,7 @@ export const makeLog = (
         return { events: found, last, ended: ended === 1 }
       }
     ),
-  watch: (taskId, wake) => watch(key("events", taskId), wake)
+  watch: (taskId, wake) => watch(key("events", taskId), (message) => wake(message ? toNews(message) : undefined))
 })
 
 const makeJournal = ({ commands: { call }, key, run }: Connections): TaskRegistry.Journal => ({
@@ -117,7 +127,7 @@ export const makeRegistry = (
         keep?.blobBytes ?? "", drafts.join("\n"), ...entries.flat()
       ])
     },
-    watch: (taskId, wake) => watch(key("task", taskId), wake),
+    watch: (taskId, wake) => watch(key("task", taskId), () => wake(), recordDelay),
     ping,
     index,
     journal: makeJournal(connections)

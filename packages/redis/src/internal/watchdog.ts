@@ -30,7 +30,9 @@ export const makeWatchdog = (
     const watched: Watched = (answer, bytes = 0) => {
       const entry = { bytes }
       owed.add(entry)
-      return answer.finally(() => owed.delete(entry))
+      const settle = (): void => void owed.delete(entry)
+      answer.then(settle, settle)
+      return answer
     }
 
     const check = (): void => {

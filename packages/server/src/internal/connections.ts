@@ -77,6 +77,17 @@ export const makeConnections = (settings: Settings): Effect.Effect<Connections, 
     }
   })
 
+const corked: Array<Writable> = []
+const uncorkAll = (): void => corked.splice(0).forEach((sink) => sink.uncork())
+
+/** Lets what is written in this turn of the event loop share a system call, which costs more than making a frame. */
+export const gather = (sink: Writable): Writable => {
+  if (sink.writableCorked > 0) return sink
+  sink.cork()
+  if (corked.push(sink) === 1) setImmediate(uncorkAll)
+  return sink
+}
+
 /** Writes at once, or gives false if the peer is behind. */
 export const tryWrite = (sink: Writable, bytes: Uint8Array | string): boolean => {
   if (sink.destroyed || sink.writableEnded || sink.writableNeedDrain) return false

@@ -1,10 +1,8 @@
-/** One task's reads on this node. Observers that stand at the same place share each read. */
+/** One task's reads on this node. Observers that stand at the same place share each read, and news need none. */
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as FiberSet from "effect/FiberSet"
-import type * as Scope from "effect/Scope"
 import type { BackendError } from "../BackendError.js"
-import type { EventLog } from "../EventLog.js"
+import type { EventLog, News } from "../EventLog.js"
 import { historyGone, type Refusal } from "./refusal.js"
 
 /** Observers at the same place get the same object, so whatever is derived from it can be shared too. */
@@ -31,8 +29,13 @@ export interface FollowOptions {
 }
 
 export interface Feed {
-  /** Adds an observer until the scope closes, and gives its pull. */
-  readonly join: (after: number, options: FollowOptions) => Effect.Effect<Read, Refusal | BackendError, Scope.Scope>
+  /** For the log's `watch`, which must stand before an observer opens. */
+  readonly wake: (news?: News) => void
+  /** Adds an observer. `open` gives its pull. */
+  readonly join: (after: number, options: FollowOptions) => {
+    readonly open: Effect.Effect<Read, Refusal | BackendError>
+    readonly leave: () => void
+  }
 }
 
 interface Observer {
@@ -44,109 +47,134 @@ interface Observer {
 
 const page = { events: 2000, bytes: 128 * 1024 }
 
-/** What is kept for observers that are a little behind the first. */
+/** What is kept for observers that are a little behind. */
 const recentBatches = 16
 
-export const makeFeed = (log: EventLog["Type"], taskId: string): Effect.Effect<Feed, never, Scope.Scope> =>
-  Effect.gen(function*() {
-    const fork = yield* FiberSet.makeRuntime()
-    const observers = new Set<Observer>()
-    /** The positions for which a fiber reads, or waits to read. */
-    const served = new Set<number>()
-    const news = Effect.unsafeMakeLatch()
-    let recent: Array<Batch> = []
-    let wakes = 0
-    /** The end of the log, for as long as no wake has put it in doubt. */
-    let quietAt: number | undefined
+/** Larger news are read like any events, so that little is kept for an observer that has stalled. */
+const newsBytes = 8 * 1024
 
-    yield* log.watch(taskId, () => {
-      wakes++
-      quietAt = undefined
-      news.unsafeOpen()
+const isSmall = ({ events }: News): boolean =>
+  events.length <= page.events && events.reduce((sum, event) => sum + event.length, 0) <= newsBytes
+
+/** Runs a read beside the observers, any of which may leave. */
+export type Fork = (read: Effect.Effect<void>) => void
+
+export const makeFeed = (log: EventLog["Type"], taskId: string, fork: Fork): Feed => {
+  const observers = new Set<Observer>()
+  /** The positions from which a read is under way. */
+  const reading = new Set<number>()
+  let recent: Array<Batch> = []
+  /** How many wakes have come without events, and with them. */
+  let [doubts, announcements] = [0, 0]
+  /** The newest event that is known of. */
+  let end = 0
+  /** Whether a wake is sure to tell of whatever follows `end`. */
+  let quiet = false
+  let over = false
+
+  const keep = (batch: Batch): void => {
+    if (recent.unshift(batch) > recentBatches) recent.pop()
+  }
+
+  const keptFor = (after: number): Batch | undefined => {
+    const kept = recent.find((batch) => batch.after <= after && after < batch.after + batch.events.length)
+    if (kept === undefined || kept.after === after) return kept
+    return { ...kept, after, events: kept.events.slice(after - kept.after) }
+  }
+
+  const read = (after: number, events = page.events): Read =>
+    Effect.suspend(() => {
+      const [doubtsBefore, announcementsBefore] = [doubts, announcements]
+      return Effect.flatMap(log.read(taskId, after, { events, bytes: page.bytes }), (found) => {
+        if (found === undefined || (found.events.length === 0 && after !== found.last)) {
+          return historyGone(after > (found?.last ?? Infinity)
+            ? "The task has no event with this id. Observe it from the beginning."
+            : "The events after this cursor are no longer kept.")
+        }
+        const hasMore = after + found.events.length < found.last
+        const batch = { after, events: found.events, hasMore, finished: found.ended && !hasMore }
+        if (doubts === doubtsBefore) {
+          const alone = announcements === announcementsBefore
+          end = alone ? found.last : Math.max(end, found.last)
+          over = found.ended || (over && !alone)
+          quiet = !over
+        }
+        if (observers.size > 1 && batch.events.length > 0) keep(batch)
+        return Effect.succeed(batch)
+      })
     })
 
-    const read = (after: number, events = page.events): Read =>
-      Effect.suspend(() => {
-        const wakesBefore = wakes
-        return Effect.flatMap(log.read(taskId, after, { events, bytes: page.bytes }), (found) => {
-          if (found === undefined || (found.events.length === 0 && after !== found.last)) {
-            return historyGone(after > (found?.last ?? Infinity)
-              ? "The task has no event with this id. Observe it from the beginning."
-              : "The events after this cursor are no longer kept.")
-          }
-          const hasMore = after + found.events.length < found.last
-          const batch = { after, events: found.events, hasMore, finished: found.ended && !hasMore }
-          if (!hasMore && !found.ended && wakes === wakesBefore) {
-            quietAt = found.last
-            news.unsafeClose()
-          }
-          if (observers.size < 2) recent = []
-          else if (batch.events.length > 0 && recent.unshift(batch) > recentBatches) recent.pop()
-          return Effect.succeed(batch)
-        })
-      })
-
-    /** Hands a read to all who wait at its position. Gives the position of those who go on waiting, if any do. */
-    const deliver = (after: number, exit: Exit.Exit<Batch, Refusal | BackendError>): number | undefined => {
-      const live = Exit.isSuccess(exit) && !exit.value.hasMore && !exit.value.finished ? exit.value : undefined
-      let onward: number | undefined
-      for (const observer of observers) {
-        const { resume, shortcut } = observer
-        if (resume === undefined || observer.after !== after) continue
-        if (live !== undefined && (live.events.length === 0 || shortcut?.(live) === true)) {
-          onward = observer.after += live.events.length
-        } else {
-          observer.resume = undefined
-          resume(exit)
-        }
-      }
-      return onward
+  /** Hands a batch to an observer that waits. It goes on waiting if the batch is empty or its shortcut takes it. */
+  const hand = (observer: Observer, exit: Exit.Exit<Batch, Refusal | BackendError>): void => {
+    const { resume, shortcut } = observer
+    const live = Exit.isSuccess(exit) && !exit.value.hasMore && !exit.value.finished ? exit.value : undefined
+    if (live !== undefined && (live.events.length === 0 || shortcut?.(live) === true)) {
+      observer.after += live.events.length
+    } else {
+      observer.resume = undefined
+      resume?.(exit)
     }
+  }
 
-    /** Reads for a position in `served`, and moves on with its observers until they are gone or another serves them. */
-    const serve = (after: number): Effect.Effect<void> =>
-      Effect.suspend(() => {
-        if (after === quietAt) return Effect.zipRight(news.await, serve(after))
-        return Effect.flatMap(Effect.exit(read(after)), (exit) => {
-          served.delete(after)
-          const onward = deliver(after, exit)
-          if (onward === undefined || served.has(onward)) return Effect.void
-          served.add(onward)
-          return serve(onward)
-        })
+  /** Gives an observer that waits what is at hand, and has the rest read. */
+  const serve = (observer: Observer): void => {
+    for (let kept; observer.resume !== undefined && (kept = keptFor(observer.after)) !== undefined;) {
+      hand(observer, Exit.succeed(kept))
+    }
+    const { after } = observer
+    if (observer.resume === undefined || (quiet && after === end) || reading.has(after)) return
+    reading.add(after)
+    fork(Effect.map(Effect.exit(read(after)), (exit) => {
+      reading.delete(after)
+      for (const each of observers) if (each.resume !== undefined && each.after === after) hand(each, exit)
+      serveAll()
+    }))
+  }
+
+  const serveAll = (): void => {
+    let slowest = Infinity
+    for (const observer of observers) {
+      serve(observer)
+      slowest = Math.min(slowest, observer.after)
+    }
+    if (recent.length > 0) recent = recent.filter(({ after, events }) => slowest < after + events.length)
+  }
+
+  return {
+    wake: (news) => {
+      // A backend that knows nothing of news may pass anything.
+      if (typeof news?.after === "number" && isSmall(news)) {
+        announcements++
+        end = Math.max(end, news.after + news.events.length)
+        over ||= news.ended
+        quiet &&= !over
+        keep({ after: news.after, events: news.events, hasMore: false, finished: news.ended })
+      } else {
+        doubts++
+        quiet = false
+      }
+      serveAll()
+    },
+    join: (after, { firstPage, shortcut }) => {
+      const observer: Observer = { after, shortcut, resume: undefined }
+      const next: Read = Effect.async((resume) => {
+        observer.resume = resume
+        serve(observer)
+        return Effect.sync(() => observer.resume = undefined)
       })
-
-    const next = (observer: Observer): Read =>
-      Effect.suspend(() => {
-        const { after } = observer
-        const kept = recent.find((batch) => batch.after <= after && after < batch.after + batch.events.length)
-        if (kept?.after === after) return Effect.succeed(kept)
-        if (kept !== undefined) return Effect.succeed({ ...kept, after, events: kept.events.slice(after - kept.after) })
-        return Effect.async((resume) => {
-          observer.resume = resume
-          if (!served.has(after)) {
-            served.add(after)
-            fork(Effect.interruptible(serve(after)))
-          }
-          return Effect.sync(() => observer.resume = undefined)
-        })
-      })
-
-    return {
-      join: (after, { firstPage, shortcut }) =>
-        Effect.gen(function*() {
-          const observer: Observer = { after, shortcut, resume: undefined }
-          yield* Effect.acquireRelease(
-            Effect.sync(() => observers.add(observer)),
-            () => Effect.sync(() => observers.delete(observer))
-          )
-          // A read of its own, so that a newcomer sees all that was stored before it came.
-          let first: Batch | undefined = yield* read(after, firstPage)
-          return Effect.map(Effect.suspend(() => first ? Effect.succeed(first) : next(observer)), (batch) => {
+      observers.add(observer)
+      return {
+        leave: () => void observers.delete(observer),
+        // A read of its own, so that a newcomer sees all that was stored before it came.
+        open: Effect.map(read(after, firstPage), (read) => {
+          let first: Batch | undefined = read
+          return Effect.map(Effect.suspend(() => first ? Effect.succeed(first) : next), (batch) => {
             first = undefined
             observer.after += batch.events.length
             return batch
           })
         })
+      }
     }
-  })
+  }
+}

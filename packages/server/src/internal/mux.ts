@@ -75,8 +75,17 @@ const serve = (
       }
       return peer.send(frame)
     }
+    let waiting = 0
+    const inTurn = (send: Effect.Effect<void>): Effect.Effect<void> =>
+      Effect.acquireUseRelease(Effect.sync(() => waiting++), () => turn.withPermits(1)(send), () =>
+        Effect.sync(() => waiting--))
+    // A small frame needs no turn, unless others wait for theirs.
+    const trySend = (text: string): boolean =>
+      waiting === 0 && text.length * 3 < largeFrame.bytes && peer.trySend(toFrames([text]))
     const wire: Wire = {
-      send: (text) => turn.withPermits(1)(Effect.suspend(() => sendFrame(toFrames([text])))),
+      send: (text) =>
+        Effect.suspend(() => trySend(text) ? Effect.void : inTurn(Effect.suspend(() => sendFrame(toFrames([text]))))),
+      trySend,
       maxEventBytes: auth.maxEventBytes ?? Infinity
     }
     const connectionId = randomUUID()

@@ -2,7 +2,7 @@
 import { TaskId } from "@effect-taskbridge/protocol"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import * as Schedule from "effect/Schedule"
+import * as Random from "effect/Random"
 import type { Principal } from "../Authenticator.js"
 import type { BackendError } from "../BackendError.js"
 import type { Executor } from "../Executor.js"
@@ -16,9 +16,12 @@ import { beyondGrant, notFound, type Refusal } from "./refusal.js"
 import { century, hooksOf, type Settings } from "./settings.js"
 import { hasEnded, type Transition, wake } from "./transitions.js"
 
-/** The number of the newest event that a run knows to be stored. */
+/** What a run knows to be stored. */
 export interface Position {
+  /** The number of the newest event. */
   last: number
+  /** A commit may build on it with no read, since that fails if the record has changed. */
+  record?: TaskRecord | undefined
 }
 
 export interface Tasks {
@@ -44,9 +47,8 @@ export interface Tasks {
 
 /** A run outlasts an outage of the backend by waiting. */
 export const persist = <A>(self: Effect.Effect<A, BackendError>): Effect.Effect<A> =>
-  Effect.orDie(Effect.retry(self, outage))
-
-const outage = Schedule.jittered(Schedule.spaced("250 millis"))
+  Effect.catchAll(self, () =>
+    Effect.flatMap(Random.nextRange(200, 300), (millis) => Effect.zipRight(Effect.sleep(millis), persist(self))))
 
 const ownerOnly: OwnershipPolicy["Type"] = {
   allows: ({ principal, task }) => Effect.succeed(principal.owner === task.owner)

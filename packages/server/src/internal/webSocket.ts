@@ -8,7 +8,7 @@ import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import { type WebSocket, WebSocketServer } from "ws"
-import { tryWrite, write } from "./connections.js"
+import { gather, tryWrite, write } from "./connections.js"
 import { catchRefusal, type Failure, type Refusal } from "./refusal.js"
 
 export interface Peer {
@@ -111,7 +111,7 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
         ws.resume()
         return Effect.zipRight(arrived.await, receive)
       })
-      const trySend = (frames: Buffer): boolean => ws.readyState === ws.OPEN && tryWrite(socket, frames)
+      const trySend = (frames: Buffer): boolean => ws.readyState === ws.OPEN && tryWrite(gather(socket), frames)
       const peer: Peer = {
         receive,
         listen: (given) => {
@@ -119,7 +119,8 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
           for (const text of inbox.splice(0)) given(text)
           ws.resume()
         },
-        send: (frames) => Effect.suspend(() => ws.readyState === ws.OPEN ? write(socket, frames) : Effect.interrupt),
+        send: (frames) =>
+          Effect.suspend(() => ws.readyState === ws.OPEN ? write(gather(socket), frames) : Effect.interrupt),
         trySend,
         sendIfIdle: (text) => void trySend(toFrames([text])),
         close

@@ -5,7 +5,7 @@
 import { type EventLog, TaskRegistry } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import { type Chunk, toChunks } from "./chunks.js"
-import { type Columns, forUpdate, insertInto, listOf, narrowing, type Query, rowsOf, type Sql } from "./database.js"
+import { among, type Columns, forUpdate, insertInto, type Query, rowsOf, type Sql } from "./database.js"
 import { addUsage } from "./owners.js"
 
 export type Change = EventLog.Append | TaskRegistry.Commit
@@ -73,10 +73,11 @@ const headColumns: Columns<Head> = {
 }
 
 type Stored = Head & { readonly owner_key: string, readonly blob_bytes: number }
-type EventRow = Chunk & { readonly task_id: string }
+/** `ends` is not stored. */
+type EventRow = Chunk & { readonly task_id: string, readonly ends: boolean }
 export type JournalRow = { readonly task_id: string, readonly name: string, readonly content: string }
 
-const eventColumns: Columns<EventRow> = {
+const eventColumns: Columns<Omit<EventRow, "ends">> = {
   task_id: "TEXT",
   first_event: "BIGINT",
   last_event: "BIGINT",
@@ -97,8 +98,9 @@ const decide = (stored: ReadonlyArray<Stored>, changes: ReadonlyArray<Change>, n
     const task_id = task.id
     changed.add(task)
     task.last_event = Math.max(task.last_event, floor)
+    const last = task.last_event + drafts.length
     for (const chunk of toChunks(drafts, task.last_event, task.log_size)) {
-      events.push({ task_id, ...chunk })
+      events.push({ task_id, ...chunk, ends: task.record_until !== null && chunk.last_event === last })
       task.last_event = chunk.last_event
       task.log_size += chunk.lines.length
     }
@@ -136,14 +138,20 @@ const decide = (stored: ReadonlyArray<Stored>, changes: ReadonlyArray<Change>, n
   return { answers, changed: [...changed], ended, withoutBlobs, events, journal: [...journal.values()] }
 }
 
-/** Applies the changes in order, and gives for each the number of its task's newest event, unless it was refused. */
-export const applyChanges = (sql: Sql, changes: ReadonlyArray<Change>, now: number): Query<Array<number | undefined>> =>
+export interface Applied {
+  /** For each change the number of its task's newest event, unless it was refused. */
+  readonly answers: ReadonlyArray<number | undefined>
+  readonly events: ReadonlyArray<EventRow>
+}
+
+/** Applies the changes in order. */
+export const applyChanges = (sql: Sql, changes: ReadonlyArray<Change>, now: number): Query<Applied> =>
   Effect.gen(function*() {
     const stored = yield* sql<Stored>`
       SELECT id, owner_key, blob_bytes, revision, writer, queued, wake_at, serial, last_event, log_size,
         events_until, record_until, status, changed_at, NULL AS active_at, NULL AS progress, NULL AS record
       FROM taskbridge.tasks
-      WHERE id IN ${listOf(sql, changes.map(taskIdOf))} AND (record_until IS NULL OR record_until > ${now})
+      WHERE id ${among(sql, changes.map(taskIdOf))} AND (record_until IS NULL OR record_until > ${now})
       ORDER BY id ${forUpdate(sql)}`
     const { answers, changed, ended, events, journal, withoutBlobs } = decide(stored, changes, now)
 
@@ -159,16 +167,16 @@ export const applyChanges = (sql: Sql, changes: ReadonlyArray<Change>, now: numb
           active_at = coalesce(head.active_at, tasks.active_at), progress = coalesce(head.progress, tasks.progress),
           record = coalesce(head.record, tasks.record)
         FROM (${rowsOf(sql, headColumns, changed)}) AS head
-        WHERE tasks.id = head.id ${narrowing(sql, changed.map(({ id }) => id))}`
+        WHERE tasks.id = head.id AND tasks.id ${among(sql, changed.map(({ id }) => id))}`
     }
     if (events.length > 0) yield* sql`${insertInto(sql, "events", eventColumns, events)}`
     if (journal.length > 0) {
       yield* sql`${insertInto(sql, "journal", journalColumns, journal)}
         ON CONFLICT (task_id, name) DO UPDATE SET content = excluded.content`
     }
-    if (withoutBlobs.length > 0) yield* sql`DELETE FROM taskbridge.blobs WHERE task_id IN ${listOf(sql, withoutBlobs)}`
+    if (withoutBlobs.length > 0) yield* sql`DELETE FROM taskbridge.blobs WHERE task_id ${among(sql, withoutBlobs)}`
     if (ended.length > 0) {
       yield* addUsage(sql, ended.map(({ blob_bytes, owner_key }) => ({ owner_key, tasks: -1, bytes: -blob_bytes })))
     }
-    return answers
+    return { answers, events }
   })

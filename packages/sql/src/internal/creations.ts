@@ -3,7 +3,7 @@ import type { TaskRegistry } from "@effect-taskbridge/server"
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import { type Indexed, indexed, indexedColumns, journalColumns } from "./changes.js"
-import { type Columns, insertInto, listOf, type Query, type Sql } from "./database.js"
+import { among, type Columns, insertInto, type Query, type Sql } from "./database.js"
 import { tagColumns, tagRows } from "./lists.js"
 import { addUsage, lockUsage } from "./owners.js"
 import { keyOf, parseRecord } from "./schema.js"
@@ -68,7 +68,7 @@ export const applyCreations = (
     const holders = new Map<string, TaskRegistry.TaskRecord>()
     const earlier = yield* sql<{ request_key: string, record: string }>`
       SELECT request_key, record FROM taskbridge.tasks
-      WHERE request_key IN ${listOf(sql, rows.map(({ request_key }) => request_key))}
+      WHERE request_key ${among(sql, rows.map(({ request_key }) => request_key))}
         AND (record_until IS NULL OR record_until > ${now})`
     for (const { record, request_key } of earlier) holders.set(request_key, yield* parseRecord(record))
 
@@ -94,8 +94,8 @@ export const applyCreations = (
     if (journal.length > 0) yield* sql`${insertInto(sql, "journal", journalColumns, journal)}`
     if (!blobsFirst) yield* sendBlobs(accepted)
     else if (refused.length > 0) {
-      const ids = listOf(sql, refused.map(({ record }) => record.taskId))
-      yield* sql`DELETE FROM taskbridge.blobs WHERE task_id IN ${ids}`
+      const ids = among(sql, refused.map(({ record }) => record.taskId))
+      yield* sql`DELETE FROM taskbridge.blobs WHERE task_id ${ids}`
     }
     yield* addUsage(sql, created.map(({ blob_bytes, owner_key }) => ({ owner_key, tasks: 1, bytes: blob_bytes })))
     return answers

@@ -71,9 +71,12 @@ export const rowsOf = <Row>(sql: Sql, columns: Columns<Row>, rows: ReadonlyArray
   })
 }
 
-/** A list for `IN`. */
-export const listOf = (sql: Sql, texts: Iterable<string>): Statement.Fragment =>
-  sql`(${rowsOf<{ item: string }>(sql, { item: "TEXT" }, Array.from(texts, (item) => ({ item })))})`
+/** Follows a column in a condition. Postgres always takes this form to an index, where it might not a join. */
+export const among = (sql: Sql, texts: ReadonlyArray<string>): Statement.Fragment =>
+  sql.onDialectOrElse({
+    pg: () => sql`= ANY (CAST(${texts} AS TEXT[]))`,
+    orElse: () => sql`IN (SELECT value FROM json_each(${JSON.stringify(texts)}))`
+  })
 
 /** An `INSERT` of the given rows. */
 export const insertInto = <Row>(

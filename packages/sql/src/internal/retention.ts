@@ -4,7 +4,7 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { setTimeout as delay } from "node:timers/promises"
-import { type Database, forUpdate, listOf, type Query, type Sql } from "./database.js"
+import { among, type Database, forUpdate, type Query, type Sql } from "./database.js"
 
 const rowsPerBatch = 250
 const interval = 60_000
@@ -28,14 +28,14 @@ const sweepOnce = (sql: Sql, now: number): Query<boolean> =>
     const due = yield* sql<{ id: string }>`
       SELECT id FROM taskbridge.tasks WHERE sweep_at <= ${now} ORDER BY sweep_at ${limit} ${lock}`
     if (due.length === 0) return !(yield* remove("owners", "owner_key", sql`tasks = 0`))
-    const ids = listOf(sql, due.map(({ id }) => id))
-    if (!(yield* remove("events", "task_id, last_event", sql`task_id IN ${ids}`))) return true
-    if (!(yield* remove("journal", "task_id, name", sql`task_id IN ${ids}`))) return true
-    if (!(yield* remove("blobs", "task_id, ordinal", sql`task_id IN ${ids}`))) return true
-    yield* sql`DELETE FROM taskbridge.tags WHERE task_id IN ${ids}`
-    yield* sql`DELETE FROM taskbridge.tasks WHERE id IN ${ids} AND record_until <= ${now}`
+    const ids = among(sql, due.map(({ id }) => id))
+    if (!(yield* remove("events", "task_id, last_event", sql`task_id ${ids}`))) return true
+    if (!(yield* remove("journal", "task_id, name", sql`task_id ${ids}`))) return true
+    if (!(yield* remove("blobs", "task_id, ordinal", sql`task_id ${ids}`))) return true
+    yield* sql`DELETE FROM taskbridge.tags WHERE task_id ${ids}`
+    yield* sql`DELETE FROM taskbridge.tasks WHERE id ${ids} AND record_until <= ${now}`
     yield* sql`UPDATE taskbridge.tasks SET sweep_at = record_until, status = NULL, progress = NULL
-      WHERE id IN ${ids}`
+      WHERE id ${ids}`
     return true
   })
 

@@ -4,7 +4,7 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { makeBatches } from "./batches.js"
-import { applyChanges, type Change, taskIdOf } from "./changes.js"
+import { type Applied, applyChanges, type Change, taskIdOf } from "./changes.js"
 import { type Chunk, chunkBounds, fromChunks } from "./chunks.js"
 import { applyCreations, sizeOfBlobs } from "./creations.js"
 import { Damaged, type Database, type Lane, largeBytes, type Query, type Sql } from "./database.js"
@@ -29,6 +29,8 @@ const sizeOfChange = ({ drafts, entries = [] }: Change): number =>
 
 const capped = (count: number): number => Math.min(Math.ceil(count), 2 ** 50)
 
+const newsBytes = 4096
+
 const anySize = 2 ** 31 - 1
 
 export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effect<Storage, never, Scope.Scope> =>
@@ -40,9 +42,12 @@ export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effec
     const eventsKept = (sql: Sql) => sql`(events_until IS NULL OR events_until > ${now()})`
 
     const watchers = sharing?.watchers ?? makeWatchers()
-    const announce = (change: Change): void => {
-      if (change.drafts.length > 0) watchers.wake("events", taskIdOf(change))
-      if ("record" in change) watchers.wake("record", taskIdOf(change))
+    const announce = (accepted: ReadonlyArray<Change>, { events }: Applied): void => {
+      for (const { ends, first_event, lines, task_id } of events) {
+        if (lines.length > newsBytes) watchers.wake("events", task_id)
+        else watchers.wake("events", task_id, { after: first_event - 1, events: lines.split("\n"), ended: ends })
+      }
+      for (const change of accepted) if ("record" in change) watchers.wake("record", taskIdOf(change))
     }
 
     const creationsOn = (lane: Lane) =>
@@ -61,10 +66,13 @@ export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effec
     const change = yield* makeBatches({
       sizeOf: sizeOfChange,
       apply: (changes: ReadonlyArray<Change>) => {
-        const accepted = (answers: ReadonlyArray<unknown>) => changes.filter((_, at) => answers[at] !== undefined)
+        const accepted = ({ answers }: Applied) => changes.filter((_, at) => answers[at] !== undefined)
         return transact((sql) =>
-          Effect.tap(applyChanges(sql, changes, now()), (answers) => sharing?.changed(sql, accepted(answers)))
-        ).pipe(Effect.tap((answers) => accepted(answers).forEach(announce)))
+          Effect.tap(applyChanges(sql, changes, now()), (applied) => sharing?.changed(sql, accepted(applied)))
+        ).pipe(Effect.map((applied) => {
+          announce(accepted(applied), applied)
+          return applied.answers
+        }))
       }
     })
 

@@ -1,29 +1,32 @@
 /** Who in this process waits for a task's events or record to change. */
+import type { EventLog } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+
+type Wake = (news?: EventLog.News) => void
 
 export type Topic = "events" | "record"
 
 export interface Watchers {
-  readonly watch: (topic: Topic) => (taskId: string, wake: () => void) => Effect.Effect<void, never, Scope.Scope>
-  readonly wake: (topic: Topic, taskId: string) => void
+  readonly watch: (topic: Topic) => (taskId: string, wake: Wake) => Effect.Effect<void, never, Scope.Scope>
+  readonly wake: (topic: Topic, taskId: string, news?: EventLog.News) => void
   readonly taskIds: () => ReadonlySet<string>
 }
 
 export const makeWatchers = (): Watchers => {
-  const topics = { events: new Map<string, Set<() => void>>(), record: new Map<string, Set<() => void>>() }
+  const topics = { events: new Map<string, Set<Wake>>(), record: new Map<string, Set<Wake>>() }
   return {
     watch: (topic) => (taskId, wake) => {
       const byTask = topics[topic]
       return Effect.acquireRelease(
-        Effect.sync(() => void byTask.set(taskId, (byTask.get(taskId) ?? new Set<() => void>()).add(wake))),
+        Effect.sync(() => void byTask.set(taskId, (byTask.get(taskId) ?? new Set<Wake>()).add(wake))),
         () => Effect.sync(() => {
           byTask.get(taskId)?.delete(wake)
           if (byTask.get(taskId)?.size === 0) byTask.delete(taskId)
         })
       )
     },
-    wake: (topic, taskId) => topics[topic].get(taskId)?.forEach((wake) => wake()),
+    wake: (topic, taskId, news) => topics[topic].get(taskId)?.forEach((wake) => wake(news)),
     taskIds: () => new Set([...topics.events.keys(), ...topics.record.keys()])
   }
 }

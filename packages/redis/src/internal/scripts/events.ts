@@ -7,12 +7,12 @@ import { key, now, script } from "./script.js"
  * entry holds up to about 32 KiB of events and has the id of its last one, so that a burst costs a few commands to
  * write and to read. Gives the number of the newest event, for the caller to put in the task's hash.
  *
- * Subscribers hear nothing before the script ends, so `PUBLISH` can go first, where its failure does no harm.
+ * `announce` must follow the script's last write, since subscribers take what it says for stored. Its message is the
+ * newest event's number, whether the task has ended, and the drafts, as lines. If they are many, it is empty.
  */
 export const store = `
 local function store(taskId, last, drafts, firstEntry)
   local events = ${key("events", "taskId")}
-  if drafts ~= "" then redis.call("PUBLISH", events, "") end
   for i = firstEntry, #ARGV, 2 do redis.call("HSET", ${key("journal", "taskId")}, ARGV[i], ARGV[i + 1]) end
   local lines, size, at = {}, 0, 1
   while at <= #drafts do
@@ -29,6 +29,11 @@ local function store(taskId, last, drafts, firstEntry)
     end
   end
   return last
+end
+local function announce(taskId, last, ended, drafts)
+  if drafts == "" then return end
+  local message = #drafts <= 4096 and string.format("%d\\n%d\\n", last, ended and 1 or 0) .. drafts or ""
+  redis.call("PUBLISH", ${key("events", "taskId")}, message)
 end`
 
 /** Gives the number of the newest event, nothing if the writer has lost the task, or an answer of `stall`. */
@@ -55,6 +60,7 @@ if progress ~= "" then
   table.insert(fields, progress)
 end
 redis.call("HSET", task, unpack(fields))
+announce(taskId, last, false, drafts)
 return last`)
 
 /** Gives `{last, ended, from, lines}`. The lines start at number `from`, at or before the one asked for. */

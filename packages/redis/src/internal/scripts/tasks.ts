@@ -166,4 +166,5 @@ if stored[2] == "" and state ~= "queued" then
 end
 if v ~= stored[5] then upgrade(taskId, stored[1]) end
 if state == "ended" then finish(taskId, owner, stored[3], keepEvents, keepRecord, not full and tonumber(blobBytes)) end
+announce(taskId, last, state == "ended", drafts)
 return last`)

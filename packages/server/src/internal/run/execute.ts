@@ -3,7 +3,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import type * as Scope from "effect/Scope"
+import * as Scope from "effect/Scope"
 import { type Task, TaskFailure } from "../../Task.js"
 import type { TaskRecord } from "../../TaskRegistry.js"
 import { sleepUntil } from "../deadlines.js"
@@ -43,15 +43,22 @@ const supervise = (run: Run, type: Task): Effect.Effect<transitions.Transition<v
         captureStackTrace: false,
         attributes: { taskId, taskType: type.type, attempt }
       }),
-      Effect.forkScoped
+      Effect.interruptible,
+      Effect.forkDaemon,
+      Effect.tap((fiber) =>
+        Scope.addFinalizer(run.scope, Effect.suspend(() => {
+          run.leaving = true
+          return fiber.unsafePoll() === null ? Fiber.interrupt(fiber) : Effect.void
+        }))),
+      Effect.uninterruptible
     )
-    yield* Effect.addFinalizer(() => Effect.sync(() => run.leaving = true))
+    fiber.addObserver((exit) => run.settle(own ?? exit))
     if (deadline !== undefined) {
       const outOfTime = Effect.suspend(() => run.stop({ _tag: "Fail", error: new TaskFailure(transitions.timeLimit) }))
       yield* Effect.forkScoped(Effect.zipRight(sleepUntil(deadline), outOfTime))
     }
 
-    const first = yield* Effect.raceFirst(Effect.map(fiber.await, (exit) => own ?? exit), run.stopped)
+    const first = yield* run.outcome
     run.leaving = true
     if (first._tag === "TakenAway") return undefined
     // Finalizers come first, so that they do not overlap with the task's next run.

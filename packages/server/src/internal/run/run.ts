@@ -1,14 +1,20 @@
 /** What the parts of one run share: the way to its task's record and log, and the way to stop it. */
 import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import type * as Scope from "effect/Scope"
+import type * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as FiberId from "effect/FiberId"
+import * as FiberRef from "effect/FiberRef"
+import * as Runtime from "effect/Runtime"
+import * as Scope from "effect/Scope"
 import type { EventLog } from "../../EventLog.js"
 import { TaskFailure } from "../../Task.js"
 import type { TaskRecord, TaskRegistry } from "../../TaskRegistry.js"
 import { storeProgress } from "../lists/progress.js"
 import * as metrics from "../metrics.js"
-import { waitAtMost } from "../realTime.js"
+import { currentTimers, waitAtMost } from "../realTime.js"
 import type { Settings } from "../settings.js"
 import { persist, type Position, type Tasks } from "../tasks.js"
 import { draft, type Transition } from "../transitions.js"
@@ -57,13 +63,18 @@ export interface Run extends Dependencies, Hold {
   readonly send: (type: string, payload: string) => Effect.Effect<void>
   /** Ends the run, whatever the handler catches. The caller waits to be interrupted. */
   readonly stop: (why: Stop) => Effect.Effect<never>
-  readonly stopped: Effect.Effect<Stop>
+  /** Tells of a stop, or of the handler's exit. The first counts. */
+  readonly settle: (outcome: Stop | Exit.Exit<string, unknown>) => void
+  readonly outcome: Effect.Effect<Stop | Exit.Exit<string, unknown>>
   /** Whether the handler is over, or is being interrupted from outside. */
   leaving: boolean
 }
 
 /** How long to wait for a handler's finalizers, and at a shutdown for the backend. */
 export const patience = 2000
+
+/** After so long a run reads its record unasked, for a change between its claim and its watch. Short ones never do. */
+const firstLook = 50
 
 /** More than the envelope adds to a payload. */
 const envelopeBytes = 200
@@ -74,55 +85,94 @@ export const makeRun = (
   claimed: TaskRecord
 ): Effect.Effect<Run, never, Scope.Scope> =>
   Effect.gen(function*() {
-    const { log, registry, settings: { limits }, tasks } = dependencies
-    const { position, taskId, writer } = hold
+    const { log, registry, settings, settings: { limits }, tasks } = dependencies
+    const { handingOver, position, setSuspended, taskId, writer } = hold
     const clock = yield* Clock.clockWith(Effect.succeed)
-    const stopped = yield* Deferred.make<Stop>()
-    const stop = (why: Stop) => Effect.asVoid(Deferred.succeed(stopped, why))
-    // A backend that throws has a bug which waiting would not mend.
-    const orStop = Effect.catchAllDefect((error) => stop({ _tag: "Fail", error }))
+    const timers = yield* FiberRef.get(currentTimers)
+    const runtime = yield* Effect.runtime<Scope.Scope>()
+    const over = Deferred.unsafeMake<Stop | Exit.Exit<string, unknown>>(FiberId.none)
+    let settled = false
+    const settle: Run["settle"] = (outcome) => {
+      settled = true
+      Deferred.unsafeDone(over, Effect.succeed(outcome))
+    }
+    const stop = (why: Stop) => Effect.sync(() => settle(why))
+    // Each begins only when it has work, since a fiber costs a short task more than a round trip does.
+    const helpers: Array<Fiber.RuntimeFiber<void>> = []
+    let closed = false
+    const inBackground = (loop: Effect.Effect<void>): void =>
+      void helpers.push(Runtime.runFork(runtime, Effect.interruptible(loop), { immediate: false }))
 
-    const changed = Effect.unsafeMakeLatch(true)
+    const changed = Effect.unsafeMakeLatch()
     let onRecord: ((record: TaskRecord) => void) | undefined
-    yield* registry.watch(taskId, () => changed.unsafeOpen())
-    yield* Effect.forkScoped(orStop(Effect.gen(function*() {
+    const keepLooking = Effect.gen(function*() {
       while (true) {
         yield* changed.await
         changed.unsafeClose()
         const record = yield* persist(registry.get(taskId))
-        if (record?.writer !== writer) return yield* stop({ _tag: "TakenAway" })
+        if (record?.writer !== writer) return settle({ _tag: "TakenAway" })
+        position.record = record
         onRecord?.(record)
       }
-    })))
+    })
+    let looking = false
+    const look = (): void => {
+      changed.unsafeOpen()
+      if (looking || closed || settled) return
+      looking = true
+      // A backend that throws has a bug which waiting would not mend.
+      inBackground(Effect.catchAllDefect(keepLooking, (error) => stop({ _tag: "Fail", error })))
+    }
+    yield* registry.watch(taskId, look)
+    const callOffLook = timers.after(firstLook, look)
 
     let refusal: Stop | undefined
     const refuse = (why: Stop) => stop(refusal = why)
-    const append = ({ progress, ...batch }: Batch) =>
+    const append = ({ drafts, entries, progress, serial }: Batch) =>
       persist(Effect.suspend(() => log.append({
         taskId,
         writer,
         floor: position.last,
-        ...batch,
+        serial,
+        drafts,
+        entries,
         at: clock.unsafeCurrentTimeMillis(),
         progress: progress && storeProgress(progress, claimed.attempt)
       }))).pipe(
         Effect.flatMap((last) => {
           position.last = Math.max(position.last, last ?? 0)
-          return last === undefined ? refuse({ _tag: "TakenAway" }) : metrics.stored(batch.drafts.length)
+          return last === undefined ? refuse({ _tag: "TakenAway" }) : metrics.stored(drafts.length)
         }),
         Effect.catchAllDefect((error) => refuse({ _tag: "Fail", error }))
       )
-    const outbox = yield* makeOutbox((batch) => refusal === undefined ? append(batch) : Effect.void)
-    yield* Effect.addFinalizer(() => waitAtMost(1000)(outbox.flush))
+    const outbox = makeOutbox((batch) => refusal === undefined ? append(batch) : Effect.void, timers, inBackground)
+    const close = (): Effect.Effect<void> => {
+      closed = true
+      callOffLook()
+      outbox.close()
+      return helpers.length === 0 ? Effect.void : Fiber.interruptAll(helpers)
+    }
+    const scope = Context.get(runtime.context, Scope.Scope)
+    yield* Scope.addFinalizer(
+      scope,
+      Effect.suspend(() => outbox.isEmpty() ? close() : Effect.flatMap(waitAtMost(1000)(outbox.flush), close))
+    )
 
     // Formatting a date costs more than the rest of an event, and a burst shares its millisecond.
     let stamp = { millis: NaN, text: "" }
 
     return {
-      ...dependencies,
-      ...hold,
+      log,
+      registry,
+      settings,
+      tasks,
+      taskId,
+      writer,
+      position,
+      handingOver,
+      setSuspended,
       claimed,
-      scope: yield* Effect.scope,
+      scope,
       now: () => clock.unsafeCurrentTimeMillis(),
       outbox,
       stored: Effect.flatMap(outbox.flush, () => refusal ? Effect.interruptible(Effect.never) : Effect.void),
@@ -134,7 +184,7 @@ export const makeRun = (
             const value = read(record)
             if (value !== null) resume(Effect.succeed(value))
           }
-          changed.unsafeOpen()
+          look()
         }),
       encode: (payload) => {
         const text = JSON.stringify(payload)
@@ -149,7 +199,8 @@ export const makeRun = (
         return outbox.offer(draft(type, taskId, stamp.text, payload), type === "TASK_PROGRESS" ? payload : undefined)
       },
       stop: (why) => Effect.zipRight(stop(why), Effect.interruptible(Effect.never)),
-      stopped: Deferred.await(stopped),
+      settle,
+      outcome: Deferred.await(over),
       leaving: false
     }
   })

@@ -23,6 +23,10 @@ export interface Postgres extends Database, Connections {
   readonly report: (error: unknown) => Reply<never>
 }
 
+/** A table with the one column `item`, in the given order. */
+export const itemsOf = (sql: Sql, texts: ReadonlyArray<string>): Statement.Fragment =>
+  sql`unnest(CAST(${texts} AS TEXT[])) AS item`
+
 /** Creations, changes, and one for the sweep and `/ready`. */
 const writers = 3
 

@@ -2,7 +2,7 @@
 import type { Leases, TaskRegistry } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import { randomUUID } from "node:crypto"
-import { listOf, type Reply, rowsOf } from "../database.js"
+import { type Reply, rowsOf } from "../database.js"
 import type { Postgres } from "./database.js"
 import { deadline, offer, type Settings } from "./work.js"
 
@@ -30,7 +30,7 @@ export const makeLeaseStore = (
           ))
         )
         INSERT INTO taskbridge.nodes (id, type_keys, due_at)
-        VALUES (${nodeId}, ARRAY${listOf(sql, typeKeys)}, ${deadline(sql, timeout)})
+        VALUES (${nodeId}, ${typeKeys}, ${deadline(sql, timeout)})
         ON CONFLICT (id) DO UPDATE SET due_at = excluded.due_at`
     }).pipe(Effect.asVoid)
 

@@ -8,11 +8,11 @@ import type * as Scope from "effect/Scope"
 import { randomUUID } from "node:crypto"
 import { setTimeout as delay } from "node:timers/promises"
 import { type Change, taskIdOf } from "../changes.js"
-import { listOf, type Query, type Sql } from "../database.js"
+import { among, type Query, type Sql } from "../database.js"
 import type { Watchers } from "../watchers.js"
 import type { Address } from "./address.js"
 import type { Connection } from "./connection.js"
-import type { Postgres } from "./database.js"
+import { itemsOf, type Postgres } from "./database.js"
 
 export interface Notifications {
   /** Tells of these changes if the transaction commits. */
@@ -59,7 +59,7 @@ export const makeNotifications = (
       for (const some of Arr.chunksOf(watchers.taskIds(), tasksPerLook)) {
         const rows = yield* database.lightly((sql) =>
           sql<{ id: string, revision: number, last_event: number }>`
-            SELECT id, revision, last_event FROM taskbridge.tasks WHERE id IN ${listOf(sql, some)}`)
+            SELECT id, revision, last_event FROM taskbridge.tasks WHERE id ${among(sql, some)}`)
         for (const row of rows) found.set(row.id, row)
         for (const taskId of some) {
           const [before, now] = [seen.get(taskId), found.get(taskId)]
@@ -138,7 +138,7 @@ export const makeNotifications = (
         }
         if (words.size === 0) return Effect.void
         const payloads = Arr.chunksOf(words, wordsPerPayload).map((some) => `${nodeId} ${some.join(" ")}`)
-        return sql`/* no rows */ SELECT pg_notify(${database.schema}, item) FROM ${listOf(sql, payloads)} AS payloads`
+        return sql`/* no rows */ SELECT pg_notify(${database.schema}, item) FROM ${itemsOf(sql, payloads)}`
       }
     }
   })

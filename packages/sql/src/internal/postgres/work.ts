@@ -14,8 +14,9 @@ import { TaskRegistry } from "@effect-taskbridge/server"
 import type { Fragment } from "@effect/sql/Statement"
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
-import { listOf, type Query, rowsOf, type Sql } from "../database.js"
+import { among, type Query, rowsOf, type Sql } from "../database.js"
 import { keyOf } from "../schema.js"
+import { itemsOf } from "./database.js"
 import { workNotice } from "./notifications.js"
 
 export interface Settings {
@@ -54,7 +55,7 @@ const enqueue = (sql: Sql, settings: Settings, records: ReadonlyArray<TaskRegist
     lengths.set(keys.type_key + keys.owner_key, place + 1)
     return { ...keys, place }
   })
-  const types = listOf(sql, [...new Set(rows.map(({ type_key }) => type_key))].sort())
+  const types = itemsOf(sql, [...new Set(rows.map(({ type_key }) => type_key))].sort())
   return Effect.zipRight(
     sql`INSERT INTO taskbridge.work (task_id, type_key, owner_key, turn)
       SELECT task_id, type_key, owner_key, 2 * place + coalesce(
@@ -66,7 +67,7 @@ const enqueue = (sql: Sql, settings: Settings, records: ReadonlyArray<TaskRegist
       FROM (${rowsOf(sql, { ...keyColumns, place: "BIGINT" }, rows)}) AS new
       ON CONFLICT (task_id) DO UPDATE SET turn = excluded.turn, ticket = excluded.ticket, writer = NULL, due_at = NULL
         WHERE work.writer IS NOT NULL`,
-    sql`/* no rows */ SELECT ${offer(sql, settings, sql`item`)} FROM ${types} AS types`
+    sql`/* no rows */ SELECT ${offer(sql, settings, sql`item`)} FROM ${types}`
   )
 }
 
@@ -77,7 +78,7 @@ export const follow = (sql: Sql, settings: Settings, records: ReadonlyArray<Task
     const [others, queued] = Arr.partition(newest, TaskRegistry.isQueued)
     const [idle, held] = Arr.partition(others, ({ writer }) => writer !== null)
     if (idle.length > 0) {
-      yield* sql`DELETE FROM taskbridge.work WHERE task_id IN ${listOf(sql, idle.map(({ taskId }) => taskId))}`
+      yield* sql`DELETE FROM taskbridge.work WHERE task_id ${among(sql, idle.map(({ taskId }) => taskId))}`
     }
     if (held.length > 0) {
       const rows = held.map((record) => ({ ...keysOf(record), writer: record.writer }))
