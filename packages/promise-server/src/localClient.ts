@@ -3,23 +3,36 @@ import { type Client, type ClientOptions, createClient } from "@effect-taskbridg
 import type { TaskServer } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import type * as Fiber from "effect/Fiber"
 import * as Runtime from "effect/Runtime"
 import * as Scope from "effect/Scope"
 import type { Caller, LocalClient } from "./api/server.js"
+import { errorOf } from "./crossing.js"
 
 type Local = TaskServer.TaskServer["~local"]
 
 export const makeLocalClient = ({ options, send }: Local, runtime: Runtime.Runtime<never>): LocalClient => {
-  const [run, runSync, fork] = [Runtime.runPromise(runtime), Runtime.runSync(runtime), Runtime.runFork(runtime)]
+  const [runSync, fork] = [Runtime.runSync(runtime), Runtime.runFork(runtime)]
 
   const exchange = (caller: Caller, request: Parameters<Local["send"]>[1]) => {
     const scope = runSync(Scope.make())
-    const inScope = <A>(effect: Effect.Effect<A, never, Scope.Scope>): Promise<A> =>
-      run(Effect.flatten(Effect.forkIn(Scope.extend(effect, scope), scope)))
+    /** An exchange does one thing at a time. */
+    let fiber: Fiber.RuntimeFiber<unknown> | undefined
+    let aborted = false
+    const run = <A>(effect: Effect.Effect<A>): Promise<A> =>
+      new Promise((resolve, reject) => {
+        const own = fork(aborted ? Effect.interrupt : effect)
+        fiber = own
+        own.addObserver((exit) => Exit.isSuccess(exit) ? resolve(exit.value) : reject(errorOf(exit.cause)))
+      })
     return {
-      response: inScope(send(caller as never, request))
-        .then((response) => ({ ...response, read: () => inScope(response.read) })),
-      abort: () => void fork(Scope.close(scope, Exit.void))
+      response: run(Scope.extend(send(caller as never, request), scope))
+        .then((response) => ({ ...response, read: () => run(response.read) })),
+      abort: () => {
+        aborted = true
+        fiber?.unsafeInterruptAsFork(fiber.id())
+        fork(Scope.close(scope, Exit.void))
+      }
     }
   }
 

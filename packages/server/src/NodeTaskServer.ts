@@ -1,11 +1,15 @@
 /** A server that listens on a port of its own. */
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
+import * as HttpMiddleware from "@effect/platform/HttpMiddleware"
 import * as HttpServer from "@effect/platform/HttpServer"
 import type { ServeError } from "@effect/platform/HttpServerError"
 import * as Context from "effect/Context"
+import * as DefaultServices from "effect/DefaultServices"
 import * as Effect from "effect/Effect"
+import { constTrue, identity } from "effect/Function"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
+import * as Tracer from "effect/Tracer"
 import { createServer, IncomingMessage, type ServerResponse } from "node:http"
 import type { AddressInfo } from "node:net"
 import type { Authenticator } from "./Authenticator.js"
@@ -29,6 +33,8 @@ export class NodeTaskServer extends Context.Tag("@effect-taskbridge/server/NodeT
   readonly url: string
   readonly port: number
 }>() {}
+
+const nativeTracer = Context.get(DefaultServices.liveServices, Tracer.Tracer)
 
 /** Java's HttpClient and `curl --http2` offer an h2c upgrade, and Node would then drop the request's body. */
 class Request extends IncomingMessage {
@@ -71,7 +77,9 @@ const listenFor = (
       message: "No such route. Check the base URL."
     })
     yield* HttpServer.serveEffect(Effect.catchTag(tasks.router, "RouteNotFound", () => toResponse(noRoute))).pipe(
-      Effect.provideService(HttpServer.HttpServer, server)
+      Effect.provideService(HttpServer.HttpServer, server),
+      // A request's span copies its URL and every header, and Effect's own tracer tells nobody of it.
+      (yield* Effect.tracer) === nativeTracer ? HttpMiddleware.withTracerDisabledWhenEffect(constTrue) : identity
     )
     yield* Effect.addFinalizer(() => Effect.andThen(tasks.shutdown, () => node.closeAllConnections()))
     const { address, port } = node.address() as AddressInfo

@@ -4,7 +4,7 @@ import { tasksAtOnce } from "../harness/load.js"
 import { medianOf, millis, rateRow, type Row, times, whole } from "../harness/row.js"
 import { withServerCpu } from "../harness/serverCpu.js"
 import type * as BullRoute from "../programs/bullRoute.js"
-import type * as Embedded from "../programs/dbos.js"
+import type * as Embedded from "../programs/embedded.js"
 import type * as TaskClient from "../programs/taskClient.js"
 import type * as TaskServer from "../programs/taskServer.js"
 

@@ -43,6 +43,8 @@ const keptByHost = ({ body, headers }: Incoming): Effect.Effect<Uint8Array | und
   })
 }
 
+const utf8 = new TextDecoder("utf-8", { fatal: true })
+
 /** An empty body reads as an empty object. */
 export const readJson = (incoming: Incoming, limits: Limits): Effect.Effect<unknown, Refusal, Scope.Scope> =>
   Effect.gen(function*() {
@@ -53,7 +55,7 @@ export const readJson = (incoming: Incoming, limits: Limits): Effect.Effect<unkn
     if (kept === undefined) yield* receive(incoming, { bytes, refusal }, (chunk) => chunks.push(chunk))
     else if (kept.length > bytes) return yield* refusal()
     const text = yield* Effect.try({
-      try: () => new TextDecoder("utf-8", { fatal: true }).decode(Buffer.concat(chunks)),
+      try: () => utf8.decode(Buffer.concat(chunks)),
       catch: () => invalid("The body is not UTF-8.")
     })
     return yield* parse(text || "{}", limits.jsonDepth)

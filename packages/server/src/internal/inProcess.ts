@@ -3,13 +3,12 @@ import type { HttpConnector } from "@effect-taskbridge/client"
 import type { ClientOptions } from "@effect-taskbridge/core"
 import type * as HttpRouter from "@effect/platform/HttpRouter"
 import * as HttpServerRequest from "@effect/platform/HttpServerRequest"
-import * as Chunk from "effect/Chunk"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
 import type { Identify } from "./callers.js"
+import { Call } from "./hosts/call.js"
 import type { Caller } from "./plain/callers.js"
 import { invalid, Refusal, toResponse } from "./refusal.js"
 import type { Settings } from "./settings.js"
@@ -33,8 +32,11 @@ export const identifyInProcess: Identify = () =>
 /** No 503, at which an observer would wait for the server to come back. */
 const closed = (): Refusal => new Refusal({ status: 400, code: "SERVER_CLOSED", message: "The task server is closed." })
 
-const toWeb = ({ body, headers, url }: HttpConnector.Request): Request =>
-  new Request(url, body === undefined ? { headers } : { body, headers, method: "POST" })
+/** Only a form needs a real `Request`, which encodes it. */
+const toSource = ({ body, headers, url }: HttpConnector.Request): Request | Call =>
+  typeof body === "object"
+    ? new Request(url, { body, headers, method: "POST" })
+    : new Call(body === undefined ? "GET" : "POST", url, headers, body)
 
 export const makeInProcess = (
   router: HttpRouter.HttpRouter,
@@ -59,19 +61,20 @@ export const makeInProcess = (
     },
     send: (caller, request) =>
       Effect.gen(function*() {
-        const incoming = HttpServerRequest.fromWeb(toWeb(request))
+        const source = toSource(request)
+        const incoming = HttpServerRequest.fromWeb(source as Request)
         // A fiber of its own, as a request has, since the router changes its fiber's context.
         const { body, headers, status } = yield* Fiber.join(
           yield* Effect.forkScoped(Effect.provideService(route(caller), HttpServerRequest.HttpServerRequest, incoming))
         )
         const whole = body._tag === "Uint8Array" ? [body.body] : []
-        const pull = body._tag === "Stream" ? yield* Stream.toPull(body.stream) : undefined
+        const pull = source instanceof Call ? source.pull : undefined
         return {
           status,
           header: (name) => headers[name],
           read: pull === undefined
             ? Effect.sync(() => whole.length > 0 ? whole.splice(0) : undefined)
-            : Effect.match(pull, { onSuccess: Chunk.toReadonlyArray, onFailure: () => undefined })
+            : Effect.match(pull, { onSuccess: (bytes) => [bytes], onFailure: () => undefined })
         }
       })
   }

@@ -1,31 +1,53 @@
 /** Everything that the server counts. docs/server.md lists the names. */
 import * as Effect from "effect/Effect"
 import * as Metric from "effect/Metric"
+import * as MetricKey from "effect/MetricKey"
+import * as MetricLabel from "effect/MetricLabel"
 import type * as Scope from "effect/Scope"
 
-const counter = (name: string, description: string): Metric.Metric.Counter<number> =>
-  Metric.counter(`taskbridge_server_${name}_total`, { description, incremental: true })
+type Numeric = Metric.Metric<unknown, number, unknown>
 
-const gauge = (name: string, description: string): Metric.Metric.Gauge<number> =>
-  Metric.gauge(`taskbridge_server_${name}`, { description })
+const counter = (name: string, description: string): MetricKey.MetricKey.Counter<number> =>
+  MetricKey.counter(`taskbridge_server_${name}_total`, { description, incremental: true })
 
-const whileOpen = (metric: Metric.Metric.Gauge<number>): Effect.Effect<void, never, Scope.Scope> =>
+const gauge = (name: string, description: string): MetricKey.MetricKey.Gauge<number> =>
+  MetricKey.gauge(`taskbridge_server_${name}`, { description })
+
+/** Gives the metric for the values of its tags, and keeps it. `Metric.tagged` would look it up at each update. */
+const byTags = (
+  key: MetricKey.MetricKey.Untyped,
+  ...names: Array<string>
+): (...values: Array<string>) => Numeric => {
+  const made = new Map<string, Numeric>()
+  return (...values) => {
+    const id = values.join("\n")
+    if (!made.has(id)) {
+      const labels = names.map((name, at) => MetricLabel.make(name, values[at]!))
+      made.set(id, Metric.fromMetricKey(MetricKey.taggedWithLabels(key, labels)))
+    }
+    return made.get(id)!
+  }
+}
+
+const whileOpen = (metric: Numeric): Effect.Effect<void, never, Scope.Scope> =>
   Effect.acquireRelease(Metric.modify(metric, 1), () => Metric.modify(metric, -1))
 
-export const started = (taskType: string): Effect.Effect<void> =>
-  Metric.increment(Metric.tagged(counter("tasks_started", "Tasks accepted"), "type", taskType))
+const starts = byTags(counter("tasks_started", "Tasks accepted"), "type")
+export const started = (taskType: string): Effect.Effect<void> => Metric.update(starts(taskType), 1)
 
-const endings = counter("tasks_ended", "Tasks ended")
+const endings = byTags(counter("tasks_ended", "Tasks ended"), "type", "status")
 export const ended = (taskType: string, status: string): Effect.Effect<void> =>
-  Metric.increment(Metric.tagged(Metric.tagged(endings, "type", taskType), "status", status))
+  Metric.update(endings(taskType, status), 1)
 
-const events = counter("events", "Events stored")
-export const stored = (count: number): Effect.Effect<void> => Metric.incrementBy(events, count)
+const events = Metric.fromMetricKey(counter("events", "Events stored"))
+export const stored = (count: number): Effect.Effect<void> => Metric.update(events, count)
 
-export const refused = (code: string): Effect.Effect<void> =>
-  Metric.increment(Metric.tagged(counter("refusals", "Requests refused"), "code", code))
+const refusals = byTags(counter("refusals", "Requests refused"), "code")
+export const refused = (code: string): Effect.Effect<void> => Metric.update(refusals(code), 1)
 
-export const holding = whileOpen(gauge("tasks_held", "Handlers in this process, suspended ones included"))
+const held = byTags(gauge("tasks_held", "Handlers in this process, suspended ones included"))
+export const holding: Effect.Effect<void, never, Scope.Scope> = whileOpen(held())
 
+const connections = byTags(gauge("connections", "Open observer connections"), "transport")
 export const connected = (transport: string): Effect.Effect<void, never, Scope.Scope> =>
-  whileOpen(Metric.tagged(gauge("connections", "Open observer connections"), "transport", transport))
+  whileOpen(connections(transport))

@@ -46,6 +46,8 @@ const nextBytes = (request: Readable): Effect.Effect<Buffer, Refusal> =>
 export const refusing = <A>(step: () => A): Effect.Effect<A, Refusal> =>
   Effect.catchAllDefect(Effect.sync(step), (error) => error instanceof Refusal ? error : Effect.die(error))
 
+const readAll = (request: Readable): Buffer => (request.read() as Buffer | null) ?? Buffer.alloc(0)
+
 const readBefore = "The host has read the request's body, and kept no JSON. Put the task routes before that middleware."
 
 /** Hands the body to `take`, which may throw a refusal. The body's room is held until the scope closes. */
@@ -60,6 +62,11 @@ export const receive = (
     if (most > limit.bytes) return yield* limit.refusal()
     if (/gzip|deflate|br|zstd|compress/i.test(headers["content-encoding"] ?? "")) {
       return yield* unsupported("This server reads no compressed body. Send it without a Content-Encoding.")
+    }
+    if (most <= pace.bytes && "complete" in request) {
+      // A small body has usually come with its headers, and then needs neither room nor a deadline.
+      if (!request.complete) yield* Effect.yieldNow()
+      if (request.complete && request.readableLength === most) return yield* refusing(() => take(readAll(request)))
     }
     const grow = yield* room.enter(owner, most)
     for (let size = 0; !request.readableEnded;) {

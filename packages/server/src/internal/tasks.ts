@@ -2,6 +2,8 @@
 import { TaskId } from "@effect-taskbridge/protocol"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
+import * as FiberRef from "effect/FiberRef"
+import * as LogLevel from "effect/LogLevel"
 import * as Random from "effect/Random"
 import type { Principal } from "../Authenticator.js"
 import type { BackendError } from "../BackendError.js"
@@ -55,11 +57,11 @@ const ownerOnly: OwnershipPolicy["Type"] = {
 }
 
 const report = ({ status, taskId, taskType }: TaskRecord, code: string | undefined): Effect.Effect<void> =>
-  (code === undefined ? Effect.logDebug("Task ended") : Effect.logWarning("A task failed")).pipe(
-    Effect.annotateLogs({ taskId, taskType, ...code === undefined ? { status } : { code } }),
-    withSafeLoggers,
-    Effect.zipRight(metrics.ended(taskType, status))
-  )
+  FiberRef.getWith(FiberRef.currentMinimumLogLevel, (least) =>
+    code === undefined && least.ordinal > LogLevel.Debug.ordinal ? Effect.void : withSafeLoggers(Effect.annotateLogs(
+      code === undefined ? Effect.logDebug("Task ended") : Effect.logWarning("A task failed"),
+      { taskId, taskType, ...code === undefined ? { status } : { code } }
+    ))).pipe(Effect.zipRight(metrics.ended(taskType, status)))
 
 export const makeTasks = ({ executor, onEnded, onParked, policy = ownerOnly, registry, settings }: {
   readonly executor: Executor["Type"]
@@ -90,11 +92,13 @@ export const makeTasks = ({ executor, onEnded, onParked, policy = ownerOnly, reg
 
   const update: Tasks["update"] = (taskId, transition, position = { last: 0 }) =>
     Effect.gen(function*() {
-      while (true) {
-        const current = yield* registry.get(taskId)
+      for (let known = position.record; true; known = undefined) {
+        const current = known ?? (yield* registry.get(taskId))
         if (current === undefined) return undefined
         const now = yield* Clock.currentTimeMillis
         const step = transition(current, now)
+        // Only a commit puts a known record to the test.
+        if (step.next === undefined && known !== undefined) continue
         if (step.next === undefined) return yield* Effect.as(passOn(current), step.answer)
         const ends = hasEnded(step.next) && !hasEnded(current)
         const { answer, callsHooks, drafts = [], entries, failedWith, next = step.next } = ends && registry.journal
@@ -102,9 +106,11 @@ export const makeTasks = ({ executor, onEnded, onParked, policy = ownerOnly, reg
           : step
         const revision = current.revision + 1
         const record = { ...next, revision, changed: { revision, at: now } }
+        position.record = undefined
         const last = yield* registry.commit({ record, drafts, entries, floor: position.last, keep: keepOf(record) })
         if (last === undefined) continue
         position.last = Math.max(position.last, last)
+        position.record = record
         yield* metrics.stored(drafts.length)
         if (ends) yield* report(record, failedWith)
         if (callsHooks) onEnded(record)

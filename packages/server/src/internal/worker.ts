@@ -6,7 +6,7 @@ import type * as Scope from "effect/Scope"
 import { randomUUID } from "node:crypto"
 import type { Executor, Serving, Worker } from "../Executor.js"
 import type { Task } from "../Task.js"
-import { isQueued } from "../TaskRegistry.js"
+import { isQueued, type TaskRecord } from "../TaskRegistry.js"
 import * as metrics from "./metrics.js"
 import { waitAtMost } from "./realTime.js"
 import { execute } from "./run/execute.js"
@@ -45,12 +45,13 @@ export const makeWorker = (
     let stopping = false
 
     /** Gives false if the node stopped before it knew whether its claim had passed. The job must then come again. */
-    const claimAndRun = (taskId: string, type: Task): Effect.Effect<boolean> =>
+    const claimAndRun = (record: TaskRecord, type: Task): Effect.Effect<boolean> =>
       Effect.suspend(() => {
         if (stopping) return Effect.succeed(false)
         const idle = Effect.unsafeMakeLatch()
         const setSuspended = (suspended: boolean): void => suspended ? idle.unsafeOpen() : idle.unsafeClose()
-        const task: Held = { taskId, writer: randomUUID(), position: { last: 0 }, idle, handingOver, setSuspended }
+        const [{ taskId }, position] = [record, { last: 0, record }]
+        const task: Held = { taskId, writer: randomUUID(), position, idle, handingOver, setSuspended }
         let settled = false
         held.add(task)
         task.fiber = fork(metrics.holding.pipe(
@@ -79,7 +80,7 @@ export const makeWorker = (
         const { taskType } = record
         const type = settings.types.get(taskType)
         if (type !== undefined) {
-          return yield* slots.get(taskType)?.withPermits(1)(claimAndRun(taskId, type)) ?? claimAndRun(taskId, type)
+          return yield* slots.get(taskType)?.withPermits(1)(claimAndRun(record, type)) ?? claimAndRun(record, type)
         }
         if (unknownTypes.size < unknownTypes.add(taskType).size) {
           const warning = Effect.logWarning("Tasks wait for a node that has their type")

@@ -30,6 +30,8 @@ export const plainVoice = (run: Run): Voice => {
   return { emit: (type, payload) => Effect.suspend(() => run.send(type, run.encode(payload))), members }
 }
 
+const utf8 = new TextDecoder()
+
 const optionalText = (value: unknown): string | undefined =>
   value === undefined || value === null ? undefined : String(value)
 
@@ -45,7 +47,7 @@ export const makeContext = (
     Effect.flatMap(persist(registry.blob(taskId, index)), (bytes) => bytes ? Effect.succeed(bytes) : missing)
 
   return Effect.map(blob(0), (request) => {
-    const { attachments, input, metadata } = JSON.parse(new TextDecoder().decode(request)) as StoredRequest
+    const { attachments, input, metadata } = JSON.parse(utf8.decode(request)) as StoredRequest
     const context: Context & Sends = {
       [sendKey]: emit,
       taskId,
