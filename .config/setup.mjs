@@ -17,10 +17,11 @@ if (!installing && modified("node_modules/.package-lock.json") < modified("packa
   run("npm", ["ci", "--include=dev", "--ignore-scripts"], { shell: process.platform === "win32" })
 }
 const compile = (project) => run(process.execPath, ["node_modules/typescript/bin/tsc", "-b", project])
-// Other packages import the Promise client as users do, so its bundles and declarations come first.
+// Other packages import the Promise client and server as users do, so their bundles and declarations come first.
 compile("packages/promise")
 run(process.execPath, ["packages/promise/bundle.mjs"])
 run(process.execPath, ["packages/inspector/bundle.mjs"])
-compile("tsconfig.build.json")
+compile("packages/promise-server")
 run(process.execPath, ["packages/promise-server/bundle.mjs"])
+compile("tsconfig.build.json")
 run(process.execPath, [".config/rootEntries.mjs"])
