@@ -2,8 +2,9 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as FiberSet from "effect/FiberSet"
+import * as Fiber from "effect/Fiber"
 import { constVoid } from "effect/Function"
+import * as Runtime from "effect/Runtime"
 import { AsyncLocalStorage } from "node:async_hooks"
 
 /** The async side of one piece of work. */
@@ -30,6 +31,21 @@ const settledSoon = (promise: Promise<unknown>): Effect.Effect<void> =>
     void promise.then(() => resume(Effect.sync(() => clearTimeout(timer))))
   })
 
+/** Interrupts at the end the fibers that are left. A `FiberSet` and its scope cost too much for each step. */
+const withFork = <A, E>(
+  use: (fork: (effect: Effect.Effect<void>) => void) => Effect.Effect<A, E>
+): Effect.Effect<A, E> =>
+  Effect.flatMap(Effect.runtime<never>(), (runtime) => {
+    const fibers = new Set<Fiber.RuntimeFiber<void>>()
+    const fork = (effect: Effect.Effect<void>): void => {
+      const fiber = Runtime.runFork(runtime, effect)
+      fibers.add(fiber)
+      fiber.addObserver(() => fibers.delete(fiber))
+    }
+    const interruptRest = Effect.suspend(() => fibers.size > 0 ? Fiber.interruptAll([...fibers]) : Effect.void)
+    return Effect.ensuring(use(fork), interruptRest)
+  })
+
 /**
  * An interruption aborts the signal. With `unwind`, calls then reject with its reason. With `freeze` they never settle,
  * so that no `catch` or `finally` can take the parking of a task for an error.
@@ -38,7 +54,7 @@ export const cross = (
   onStop: "unwind" | "freeze",
   work: (crossing: Crossing) => unknown
 ): Effect.Effect<unknown, unknown> =>
-  Effect.scoped(Effect.flatMap(FiberSet.makeRuntime(), (fork) =>
+  withFork((fork) =>
     Effect.async<unknown, unknown>((resume) => {
       const controller = new AbortController()
       const { signal } = controller
@@ -79,4 +95,4 @@ export const cross = (
         stop()
         return onStop === "unwind" ? settledSoon(ended) : Effect.void
       })
-    })))
+    }))

@@ -1,4 +1,5 @@
 // Our server inside an app, on Postgres, which starts and follows its tasks with no network in between.
+import { TaskEvent } from "@effect-taskbridge/promise"
 import { createTaskServer } from "@effect-taskbridge/promise-server"
 import { expectSame, forEachNumber, type Run, timed } from "../harness/load.js"
 
@@ -9,6 +10,7 @@ const make = (postgres: string) =>
     tasks: [
       {
         type: "double",
+        durable: false,
         handler: async ({ n }, task) => {
           await task.progress(50)
           return 2 * Number(n)
@@ -25,6 +27,7 @@ const make = (postgres: string) =>
       },
       {
         type: "tokens",
+        durable: false,
         handler: async ({ n }, task) => {
           for (let number = 1; number <= Number(n); number++) await task.message(`token ${number}`)
         }
@@ -53,7 +56,8 @@ export const runTokens = (n: number): Promise<Run> =>
   timed(n, async () => {
     let count = 0
     for await (const event of server.observe(await start("tokens", n), caller)) {
-      if (event._tag === "TaskMessage") expectSame("A token", event.payload.message, `token ${++count}`)
+      const token = TaskEvent.message(event)?.message
+      if (token !== undefined) expectSame("A token", token, `token ${++count}`)
     }
     expectSame("The count of tokens", count, n)
   })

@@ -77,7 +77,7 @@ type Stored = Head & { readonly owner_key: string, readonly blob_bytes: number }
 type EventRow = Chunk & { readonly task_id: string, readonly ends: boolean }
 export type JournalRow = { readonly task_id: string, readonly name: string, readonly content: string }
 
-const eventColumns: Columns<Omit<EventRow, "ends">> = {
+export const eventColumns: Columns<Omit<EventRow, "ends">> = {
   task_id: "TEXT",
   first_event: "BIGINT",
   last_event: "BIGINT",

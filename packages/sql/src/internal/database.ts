@@ -1,11 +1,9 @@
 /** What the queries need of a database. They are in the SQL that SQLite and Postgres share, but for these parts. */
 import type { BackendError } from "@effect-taskbridge/server"
-import type { Connection } from "@effect/sql/SqlConnection"
 import type { SqlError } from "@effect/sql/SqlError"
 import * as Statement from "@effect/sql/Statement"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
-import * as Stream from "effect/Stream"
 
 export type Sql = Statement.Constructor
 export type Reply<A> = Effect.Effect<A, BackendError.BackendError>
@@ -43,18 +41,21 @@ export type Execute = (
   parameters: ReadonlyArray<unknown>
 ) => Effect.Effect<ReadonlyArray<object>, SqlError>
 
+/** `@effect/sql` puts a span and a scope around each statement, which cost more than it does. These go without. */
 export const makeSql = (compiler: Statement.Compiler, execute: Execute): Sql => {
-  const connection: Connection = {
-    execute,
-    executeRaw: execute,
-    executeUnprepared: execute,
-    executeValues: (text, parameters) => Effect.map(execute(text, parameters), (rows) => rows.map(Object.values)),
-    executeStream: (text, parameters) => Stream.fromIterableEffect(execute(text, parameters))
+  const sql = Statement.make(Effect.dieMessage("A statement can only be run as it is."), compiler, [], undefined)
+  function commit(this: Statement.Statement<object>): ReturnType<Execute> {
+    return execute(...this.compile())
   }
-  return Statement.make(Effect.succeed(connection), compiler, [], undefined)
+  const direct = <A>(made: A): A => Statement.isFragment(made) ? Object.assign(made, { commit }) : made
+  return Object.assign((...args: Parameters<Sql>) => direct(sql(...args)), sql, {
+    unsafe: (...args: Parameters<Sql["unsafe"]>) => direct(sql.unsafe(...args))
+  }) as Sql
 }
 
 export type Columns<Row> = { readonly [Name in keyof Row]: "TEXT" | "BIGINT" }
+
+const lists = new WeakMap<object, string>()
 
 /**
  * A `SELECT` of the given rows. They travel as one JSON parameter, so a statement has one text, and is prepared once,
@@ -62,7 +63,8 @@ export type Columns<Row> = { readonly [Name in keyof Row]: "TEXT" | "BIGINT" }
  */
 export const rowsOf = <Row>(sql: Sql, columns: Columns<Row>, rows: ReadonlyArray<NoInfer<Row>>): Statement.Fragment => {
   const names = Object.keys(columns) as Array<keyof Row & string>
-  const list = sql.literal(names.map((name, at) => `CAST(value ->> ${at} AS ${columns[name]}) AS ${name}`).join(", "))
+  const cast = (name: keyof Row & string, at: number): string => `CAST(value ->> ${at} AS ${columns[name]}) AS ${name}`
+  const list = sql.literal(lists.get(columns) ?? lists.set(columns, names.map(cast).join(", ")).get(columns)!)
   const json = JSON.stringify(rows.map((row) => names.map((name) => row[name])))
   // SQLite needs the WHERE to tell a following ON CONFLICT from a join.
   return sql.onDialectOrElse({

@@ -7,7 +7,7 @@ import { makeBatches } from "./batches.js"
 import { type Applied, applyChanges, type Change, taskIdOf } from "./changes.js"
 import { type Chunk, chunkBounds, fromChunks } from "./chunks.js"
 import { applyCreations, sizeOfBlobs } from "./creations.js"
-import { Damaged, type Database, type Lane, largeBytes, type Query, type Sql } from "./database.js"
+import { Damaged, type Database, type Lane, largeBytes, type Query, type Reply, type Sql } from "./database.js"
 import { makeIndex } from "./lists.js"
 import { parseRecord } from "./schema.js"
 import { makeWatchers, type Watchers } from "./watchers.js"
@@ -21,11 +21,16 @@ export interface Storage {
 export interface Sharing {
   readonly watchers: Watchers
   readonly created: (sql: Sql, records: ReadonlyArray<TaskRegistry.TaskRecord>) => Query<unknown>
+  /** A quicker way for one append of each task. Those that it does not answer go the usual way. */
+  readonly tryAppends: (appends: ReadonlyArray<EventLog.Append>) => Reply<Applied>
   readonly changed: (sql: Sql, changes: ReadonlyArray<Change>) => Query<unknown>
 }
 
 const sizeOfChange = ({ drafts, entries = [] }: Change): number =>
   drafts.reduce((sum, draft) => sum + draft.length, entries.reduce((sum, [, value]) => sum + value.length, 0))
+
+const areLoneAppends = (changes: ReadonlyArray<Change>): changes is ReadonlyArray<EventLog.Append> =>
+  changes.every((change) => !("record" in change)) && new Set(changes.map(taskIdOf)).size === changes.length
 
 const capped = (count: number): number => Math.min(Math.ceil(count), 2 ** 50)
 
@@ -42,12 +47,13 @@ export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effec
     const eventsKept = (sql: Sql) => sql`(events_until IS NULL OR events_until > ${now()})`
 
     const watchers = sharing?.watchers ?? makeWatchers()
-    const announce = (accepted: ReadonlyArray<Change>, { events }: Applied): void => {
+    const announce = (accepted: ReadonlyArray<Change>, { answers, events }: Applied): Applied["answers"] => {
       for (const { ends, first_event, lines, task_id } of events) {
         if (lines.length > newsBytes) watchers.wake("events", task_id)
         else watchers.wake("events", task_id, { after: first_event - 1, events: lines.split("\n"), ended: ends })
       }
       for (const change of accepted) if ("record" in change) watchers.wake("record", taskIdOf(change))
+      return answers
     }
 
     const creationsOn = (lane: Lane) =>
@@ -63,17 +69,28 @@ export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effec
     const createLarge = bulk === undefined ? createSmall : yield* creationsOn(bulk)
     const create: Storage["registry"]["create"] = (creation) =>
       sizeOfBlobs(creation) > largeBytes ? createLarge(creation) : createSmall(creation)
+    const applyAll = (changes: ReadonlyArray<Change>): Reply<Applied["answers"]> => {
+      const accepted = ({ answers }: Applied) => changes.filter((_, at) => answers[at] !== undefined)
+      return Effect.map(
+        transact((sql) =>
+          Effect.tap(applyChanges(sql, changes, now()), (applied) => sharing?.changed(sql, accepted(applied)))),
+        (applied) => announce(accepted(applied), applied)
+      )
+    }
     const change = yield* makeBatches({
       sizeOf: sizeOfChange,
-      apply: (changes: ReadonlyArray<Change>) => {
-        const accepted = ({ answers }: Applied) => changes.filter((_, at) => answers[at] !== undefined)
-        return transact((sql) =>
-          Effect.tap(applyChanges(sql, changes, now()), (applied) => sharing?.changed(sql, accepted(applied)))
-        ).pipe(Effect.map((applied) => {
-          announce(accepted(applied), applied)
-          return applied.answers
-        }))
-      }
+      apply: (changes: ReadonlyArray<Change>) =>
+        sharing === undefined || !areLoneAppends(changes)
+          ? applyAll(changes)
+          : Effect.flatMap(sharing.tryAppends(changes), (applied) => {
+            const answers = announce([], applied)
+            const left = changes.filter((_, at) => answers[at] === undefined)
+            // If these fail, all are repeated, and an append that is repeated stores nothing.
+            return left.length === 0 ? Effect.succeed(answers) : Effect.map(applyAll(left), (later) => {
+              const rest = later.values()
+              return answers.map((answer) => answer ?? rest.next().value)
+            })
+          })
     })
 
     const readBlob = (lane: Lane, taskId: string, index: number, most: number) =>

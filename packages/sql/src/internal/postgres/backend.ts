@@ -9,6 +9,7 @@ import { keepSweeping } from "../retention.js"
 import { makeStorage } from "../storage.js"
 import { makeWatchers } from "../watchers.js"
 import type { Address } from "./address.js"
+import { tryAppends } from "./appends.js"
 import { openDatabase } from "./database.js"
 import { makeExecutor, type Settings } from "./executor.js"
 import { makeNotifications } from "./notifications.js"
@@ -35,6 +36,7 @@ export const openBackend = (
     const { log, registry } = yield* makeStorage(database, {
       watchers,
       created: (sql, records) => work.follow(sql, settings, records),
+      tryAppends: (appends) => database.atOnce((sql) => tryAppends(sql, notifications, appends)),
       changed: (sql, changes) =>
         Effect.zipRight(
           notifications.publish(sql, changes),

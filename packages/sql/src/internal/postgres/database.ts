@@ -15,7 +15,9 @@ export interface Postgres extends Database, Connections {
   readonly schema: string
   /** Runs each statement as a transaction of its own, in one round trip, and waits for the disk. */
   readonly durably: Lane["read"]
-  /** The same without the wait, for what a sweep makes good if a crash undoes it. */
+  /** As `durably`, on a connection for tasks' writes. */
+  readonly atOnce: Lane["read"]
+  /** As `durably` without the wait, for what a sweep makes good if a crash undoes it. */
   readonly lightly: Lane["read"]
   /** Transactions that may take as long as they need, on a connection that ends with the scope. */
   readonly unhurried: Effect.Effect<Lane & { readonly slot: Slot }, never, Scope.Scope>
@@ -99,8 +101,7 @@ export const openDatabase = (
       logged.set(message, now)
       return Effect.zipRight(Effect.logWarning(message), failure)
     }
-    const explained = <A>(query: Effect.Effect<A, SqlError | Damaged>): Reply<A> =>
-      Effect.withTracerEnabled(Effect.catchAll(query, report), false)
+    const explained = <A>(query: Effect.Effect<A, SqlError | Damaged>): Reply<A> => Effect.catchAll(query, report)
 
     /** Statements that need no turn on their connection, since each is sent whole. */
     const singly = (slot: Slot, around?: string): Lane["read"] => {
@@ -142,24 +143,30 @@ export const openDatabase = (
         )
       })))
 
-    const pool = (slots: Array<Slot>, opening: string): Lane["transact"] => {
+    /** Gives each use a slot to itself. */
+    const pool = (slots: Array<Slot>) => {
       const inTurn = Effect.unsafeMakeSemaphore(slots.length).withPermits(1)
-      return (queries) =>
+      return <A>(use: (slot: Slot) => Reply<A>): Reply<A> =>
         inTurn(Effect.uninterruptible(Effect.suspend(() => {
           const slot = slots.pop()!
-          return Effect.ensuring(transactOn(slot, opening, queries), Effect.sync(() => slots.push(slot)))
+          return Effect.ensuring(use(slot), Effect.sync(() => slots.push(slot)))
         })))
     }
     const alone = (slot: Slot, opening: string): Lane => {
-      const transact = pool([slot], opening)
+      const withSlot = pool([slot])
+      const transact: Lane["transact"] = (queries) => withSlot((slot) => transactOn(slot, opening, queries))
       return { read: transact, transact }
     }
 
     const read = singly(connections.slot())
-    const write = pool(Array.from({ length: writers }, () => connections.slot()), begin(patience))
+    const opening = begin(patience)
+    const writing = new Map(Array.from({ length: writers }, () => connections.slot()).map((slot) =>
+      [slot, singly(slot, opening)]))
+    const withWriter = pool([...writing.keys()])
     let refused = false
-    const transact: Lane["transact"] = (queries) =>
-      Effect.tapError(write(queries), () => Effect.sync(() => refused = true))
+    const write = <A>(use: (slot: Slot) => Reply<A>): Reply<A> =>
+      Effect.tapError(withWriter(use), () => Effect.sync(() => refused = true))
+    const transact: Lane["transact"] = (queries) => write((slot) => transactOn(slot, opening, queries))
 
     // A small write can fit into the last gaps of a full disk.
     const probe = transact((sql) => {
@@ -181,7 +188,8 @@ export const openDatabase = (
       transact,
       bulk: alone(connections.slot(), begin(bulkMillis)),
       ping: Effect.zipRight(read((sql) => sql`SELECT 1`), Effect.asVoid(oneProbe(probe))),
-      durably: singly(chores, begin(patience)),
+      durably: singly(chores, opening),
+      atOnce: (query) => write((slot) => writing.get(slot)!(query)),
       lightly: singly(chores, begin(patience, { synchronous_commit: "off" })),
       unhurried: Effect.map(makeConnections(address, Infinity), (own) => ({
         ...alone(own.slot(), "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0"),

@@ -2,6 +2,7 @@
  * Tells other nodes of writes, over one channel. A notification only names a task, so a lost one loses nothing: each
  * node also compares the tasks that it watches with their rows, seldom while it hears its own echo and else often.
  */
+import type { Fragment } from "@effect/sql/Statement"
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
@@ -17,6 +18,8 @@ import { itemsOf, type Postgres } from "./database.js"
 export interface Notifications {
   /** Tells of these changes if the transaction commits. */
   readonly publish: (sql: Sql, changes: ReadonlyArray<Change>) => Query<unknown>
+  /** An expression that tells of events of the tasks whose ids a subquery gives in its column `id`. */
+  readonly publishing: (sql: Sql, ids: Fragment) => Fragment
   /** Calls back whenever a job may be waiting, until the scope closes. */
   readonly onWork: (wake: () => void) => Effect.Effect<void, never, Scope.Scope>
   /** Says that this node has added a job, of which it might not hear. */
@@ -130,6 +133,12 @@ export const makeNotifications = (
       expectWork: () => isHearing() ? undefined : wakeWorkers(),
       onWork: (wake) =>
         Effect.acquireRelease(Effect.sync(() => void workers.add(wake)), () => Effect.sync(() => workers.delete(wake))),
+      publishing: (sql, ids) =>
+        sql`(SELECT count(*) FROM (
+          SELECT pg_notify(${database.schema}, ${nodeId} || string_agg(' e' || id, ''))
+          FROM (SELECT id, row_number() OVER () AS nth FROM ${ids} AS ids) AS numbered
+          GROUP BY nth / ${sql.literal(String(wordsPerPayload))}
+        ) AS sent)`,
       publish: (sql, changes) => {
         const words = new Set<string>()
         for (const change of changes) {

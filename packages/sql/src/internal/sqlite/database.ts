@@ -132,7 +132,6 @@ export const openDatabase = (settings: Settings): Effect.Effect<Database, Backen
           Effect.catchAll(writeFailed),
           Effect.tap(settings.fsync ? Effect.catchAll(sync, giveUp) : Effect.void),
           Effect.ensuring(setWriting(false)),
-          Effect.withTracerEnabled(false),
           Effect.uninterruptible
         ))))
 
@@ -147,8 +146,7 @@ export const openDatabase = (settings: Settings): Effect.Effect<Database, Backen
 
     return {
       name: path,
-      read: (query) =>
-        Effect.withTracerEnabled(Effect.catchAll(Effect.suspend(() => query(reader)), readFailed), false),
+      read: (query) => Effect.catchAll(Effect.suspend(() => query(reader)), readFailed),
       transact,
       ping: Effect.suspend(() => broken ?? (failing === undefined ? Effect.void : probe))
     } satisfies Database
