@@ -6,8 +6,8 @@ import { support } from "../harness/support.js"
 
 export type BackendName = "SQLite" | "Redis" | "Postgres" | "Memory"
 
-/** An empty store, as a URL or a folder. SQLite and Postgres wait for the disk at each commit; Redis keeps nothing. */
-export const placeFor = async (bench: Bench, backend: BackendName): Promise<string> => {
+/** An empty store, as a URL or a folder. Redis keeps nothing on disk. */
+export const placeFor = async (bench: Bench, backend: BackendName, postgres = { durable: true }): Promise<string> => {
   if (backend === "Memory") return ""
   if (backend === "SQLite") {
     const folder = mkdtempSync(join(tmpdir(), "taskbridge-bench-"))
@@ -16,7 +16,7 @@ export const placeFor = async (bench: Bench, backend: BackendName): Promise<stri
   }
   const { stop, url } = backend === "Redis"
     ? await (await support("redis")).startRedis()
-    : await (await support("postgres")).startPostgres({ durable: true })
+    : await (await support("postgres")).startPostgres(postgres)
   bench.defer(stop)
   return url
 }

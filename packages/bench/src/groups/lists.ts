@@ -1,28 +1,11 @@
 import type { TaskPage } from "@effect-taskbridge/core"
-import { mkdtempSync, rmSync } from "node:fs"
-import { tmpdir } from "node:os"
-import { join } from "node:path"
-import type { Bench, Group } from "../harness/Bench.js"
+import { type BackendName, placeFor } from "../contestants/places.js"
+import type { Group } from "../harness/Bench.js"
 import { now } from "../harness/measure.js"
 import { atMost, median, millis, type Row, times, whole } from "../harness/row.js"
-import { support } from "../harness/support.js"
 import type * as ListServer from "../programs/listServer.js"
 
 const pageSize = 50
-
-const placeFor = async (bench: Bench, backend: ListServer.BackendName): Promise<string> => {
-  if (backend === "Memory") return ""
-  if (backend === "SQLite") {
-    const folder = mkdtempSync(join(tmpdir(), "taskbridge-bench-"))
-    bench.defer(() => rmSync(folder, { recursive: true, force: true }))
-    return folder
-  }
-  const { stop, url } = await (backend === "Redis"
-    ? (await support("redis")).startRedis()
-    : (await support("postgres")).startPostgres())
-  bench.defer(stop)
-  return url
-}
 
 const getPage = async (url: string): Promise<TaskPage> => {
   const page = await (await fetch(url)).json() as TaskPage
@@ -40,10 +23,10 @@ const timePages = async (url: string, count: number): Promise<number> => {
   return median(spent)
 }
 
-export const lists = (backend: ListServer.BackendName): Group => async (bench) => {
+export const lists = (backend: BackendName): Group => async (bench) => {
   const [few, many] = [1000, bench.scaled(100_000, 1000)]
   const serve = async (count: number) => {
-    const place = await placeFor(bench, backend)
+    const place = await placeFor(bench, backend, { durable: false })
     const server = bench.child<typeof ListServer>("listServer")
     const url = `${await server.call("listen", backend, place, count)}/api/v1/tasks`
     // The failed tasks are the oldest, so their cursor leads to the far end of the whole list.

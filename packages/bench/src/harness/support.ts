@@ -8,7 +8,7 @@ interface Started {
 /** What we use of the end-to-end tests' support, which is not built. It only starts processes. */
 interface Support {
   readonly redis: { readonly startRedis: () => Promise<Started> }
-  readonly postgres: { readonly startPostgres: (options?: { durable: boolean }) => Promise<Started> }
+  readonly postgres: { readonly startPostgres: (options: { durable: boolean }) => Promise<Started> }
   readonly fastapi: {
     readonly startFastApi: (options: { keepAllEvents: boolean }) => Promise<Started & { readonly pid: () => number }>
   }

@@ -6,8 +6,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as ManagedRuntime from "effect/ManagedRuntime"
 import { randomUUID } from "node:crypto"
-
-export type BackendName = "Memory" | "SQLite" | "Redis" | "Postgres"
+import type { BackendName } from "../contestants/places.js"
 
 const backends: Record<BackendName, (place: string) => Layer.Layer<RedisBackend.Services, unknown>> = {
   Memory: () => Layer.merge(MemoryBackend.layer, Executor.layerMemory()),

@@ -10,6 +10,7 @@
 import { Effect } from "effect"
 import { join } from "node:path"
 import { expect } from "vitest"
+import { question, task } from "../../../server/test/support/server.js"
 import { eventually, isTerminal, oneTo, typesOf } from "../../../server/test/support/wire.js"
 import { spawnChild } from "../support/child.js"
 import { root } from "../support/folder.js"
@@ -66,3 +67,13 @@ export const gated = () => {
     until: (count) => eventually(() => expect(begun).toHaveLength(count))
   }
 }
+
+/** The handler that wrote the samples of format 2. `who` signs the steps that it runs. */
+export const publishing = (who) =>
+  task("publish", ({ pause = 0 }, task) =>
+    Effect.gen(function*() {
+      const draft = yield* task.step("draft", Effect.as(task.message("drafting"), who))
+      const { actionType, by } = yield* task.suspend({ ...question, name: "review", expiresIn: Infinity })
+      yield* task.sleep("cool-off", pause)
+      return [draft, actionType, by, yield* task.step("post", Effect.succeed(who))]
+    }), { durable: true })

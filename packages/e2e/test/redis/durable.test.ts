@@ -4,19 +4,9 @@ import { Effect, Layer } from "effect"
 import { readFileSync } from "node:fs"
 import { describe, expect, it } from "vitest"
 import { checkListedSample, shipping } from "../../../server/test/support/listedSample.js"
-import { question, task } from "../../../server/test/support/server.js"
 import { eventually, idsOf, oneTo, typesOf } from "../../../server/test/support/wire.js"
+import { publishing } from "../nodes/support.js"
 import { cluster, endOf, untilParked } from "./cluster.js"
-
-/** The handler that wrote the sample of format 2. `who` signs the steps that it runs. */
-const publishing = (who) =>
-  task("publish", ({ pause = 0 }, task) =>
-    Effect.gen(function*() {
-      const draft = yield* task.step("draft", Effect.as(task.message("drafting"), who))
-      const { actionType, by } = yield* task.suspend({ ...question, name: "review", expiresIn: Infinity })
-      yield* task.sleep("cool-off", pause)
-      return [draft, actionType, by, yield* task.step("post", Effect.succeed(who))]
-    }), { durable: true })
 
 const untilExpired = (admin, ...kept) =>
   eventually(async () => {

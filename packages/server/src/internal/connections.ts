@@ -82,7 +82,13 @@ const uncorkAll = (): void => corked.splice(0).forEach((sink) => sink.uncork())
 
 /** Lets what is written in this turn of the event loop share a system call, which costs more than making a frame. */
 export const gather = (sink: Writable): Writable => {
-  if (sink.writableCorked > 0) return sink
+  if (sink.writableCorked > 0) {
+    // A full buffer would pass for a peer that is behind.
+    if (sink.writableLength < sink.writableHighWaterMark / 2) return sink
+    sink.uncork()
+    sink.cork()
+    return sink
+  }
   sink.cork()
   if (corked.push(sink) === 1) setImmediate(uncorkAll)
   return sink

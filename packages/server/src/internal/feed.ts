@@ -53,7 +53,7 @@ const recentBatches = 16
 /** Larger news are read like any events, so that little is kept for an observer that has stalled. */
 const newsBytes = 8 * 1024
 
-const isSmall = ({ events }: News): boolean =>
+const isSmall = ({ events }: News | Batch): boolean =>
   events.length <= page.events && events.reduce((sum, event) => sum + event.length, 0) <= newsBytes
 
 /** Runs a read beside the observers, any of which may leave. */
@@ -76,10 +76,21 @@ export const makeFeed = (log: EventLog["Type"], taskId: string, fork: Fork): Fee
     if (recent.unshift(batch) > recentBatches) recent.pop()
   }
 
-  const keptFor = (after: number): Batch | undefined => {
+  const keptAt = (after: number): Batch | undefined => {
     const kept = recent.find((batch) => batch.after <= after && after < batch.after + batch.events.length)
     if (kept === undefined || kept.after === after) return kept
     return { ...kept, after, events: kept.events.slice(after - kept.after) }
+  }
+
+  /** Joins what follows, so that an observer that has fallen behind catches up at the cost of one batch. */
+  const keptFor = (after: number): Batch | undefined => {
+    let batch = keptAt(after)
+    while (batch !== undefined && recent.length > 1 && isSmall(batch)) {
+      const next = keptAt(after + batch.events.length)
+      if (next === undefined || !isSmall(next)) break
+      batch = { ...next, after, events: batch.events.concat(next.events) }
+    }
+    return batch
   }
 
   const read = (after: number, events = page.events): Read =>

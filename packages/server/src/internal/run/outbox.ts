@@ -1,5 +1,6 @@
 /** Gathers a handler's events and stores them in batches, so that an event costs a push and not a round trip. */
 import * as Effect from "effect/Effect"
+import { constVoid } from "effect/Function"
 import type { Draft, Entry } from "../../EventLog.js"
 import type { Timers } from "../realTime.js"
 
@@ -32,35 +33,64 @@ export const makeOutbox = (
   timers: Timers,
   inBackground: (loop: Effect.Effect<void>) => void
 ): Outbox => {
-  const due = Effect.unsafeMakeLatch()
   const room = Effect.unsafeMakeLatch(true)
-  const turn = Effect.unsafeMakeSemaphore(1).withPermits(1)
-  let looping = false
+  /** Open while no batch is on its way. A semaphore would cost each batch as much as all the rest. */
+  const idle = Effect.unsafeMakeLatch(true)
+  let busy = false
   let pending: Batch = { serial: 1, drafts: [], entries: [] }
   let size = 0
   let closed = false
   /** A batch stays here until it is stored, so that an interrupted flush loses nothing. */
   let sending: Batch | undefined
+  /** Whether `pending` has had its turn of the event loop to grow in. */
+  let due = false
+  let wakeLoop = (): void => inBackground(loop)
 
-  const send = Effect.suspend(() =>
-    sending === undefined ? Effect.void : Effect.map(store(sending), () => sending = undefined))
-  const takeAndSend = (): Effect.Effect<void> => {
-    due.unsafeClose()
-    if (size === 0) return Effect.void
-    sending = pending
-    pending = { serial: pending.serial + 1, drafts: [], entries: [] }
-    size = 0
-    room.unsafeOpen()
-    return send
-  }
   const isEmpty = (): boolean => size === 0 && sending === undefined
-  const drain = turn(Effect.suspend(() => sending === undefined ? takeAndSend() : Effect.flatMap(send, takeAndSend)))
-  const loop: Effect.Effect<void> = Effect.flatMap(drain, () => Effect.flatMap(due.await, () => loop))
+  const setBusy = (is: boolean): void => {
+    busy = is
+    if (is) idle.unsafeClose()
+    else idle.unsafeOpen()
+  }
+
+  /** Stores the batch that was cut short, or else the pending one. */
+  const sendNext = (): Effect.Effect<void> => {
+    if (sending === undefined) {
+      sending = pending
+      pending = { serial: pending.serial + 1, drafts: [], entries: [] }
+      size = 0
+      due = false
+      room.unsafeOpen()
+    }
+    setBusy(true)
+    return Effect.map(store(sending), () => {
+      sending = undefined
+      setBusy(false)
+    })
+  }
+
+  const flushUpTo = (serial: number): Effect.Effect<void> =>
+    Effect.uninterruptibleMask((restore) => {
+      if (isEmpty() || (sending ?? pending).serial > serial) return Effect.void
+      const step = busy
+        ? restore(idle.await)
+        : Effect.onError(restore(sendNext()), () => Effect.sync(() => setBusy(false)))
+      return Effect.flatMap(step, () => restore(flushUpTo(serial)))
+    })
+
+  // Only the end of the run interrupts it.
+  const loop: Effect.Effect<void> = Effect.suspend(() => Effect.flatMap(nextStep(), () => loop))
+  const untilDue = Effect.async<void>((resume) => {
+    if (due) resume(Effect.void)
+    else wakeLoop = () => resume(Effect.void)
+  })
+  const nextStep = (): Effect.Effect<void> => !due ? untilDue : busy ? idle.await : sendNext()
   const onTurn = (): void => {
     if (size === 0 || closed) return
-    if (looping) return due.unsafeOpen()
-    looping = true
-    inBackground(loop)
+    due = true
+    const wake = wakeLoop
+    wakeLoop = constVoid
+    wake()
   }
   const grow = (by: number): void => {
     if (size === 0) timers.nextTurn(onTurn)
@@ -68,7 +98,7 @@ export const makeOutbox = (
   }
 
   return {
-    flush: Effect.suspend(() => isEmpty() ? Effect.void : drain),
+    flush: Effect.suspend(() => flushUpTo(size === 0 ? pending.serial - 1 : pending.serial)),
     isEmpty,
     close: () => {
       closed = true

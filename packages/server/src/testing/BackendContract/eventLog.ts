@@ -1,5 +1,6 @@
 /** The rules of `EventLog`. */
 import * as Effect from "effect/Effect"
+import type { News } from "../../EventLog.js"
 import { all, awkward, draft, event, gives, history, oneTo, type Rules, running, same, wakesFor } from "./rule.js"
 
 const roomy = { events: 1000, bytes: 1 << 20 }
@@ -100,6 +101,30 @@ export const eventLogRules: Rules = {
         const wanted = ofAppend === 1 ? [event(1, -n), event(2, n)] : [event(1, n), event(2, -n)]
         yield* gives("The events", history(backend, taskId), wanted)
       })),
+
+  "a wake that brings events brings what a read gives, and none of a refused or repeated append": (backend) =>
+    Effect.gen(function*() {
+      const { append, end, taskId } = yield* running(backend)
+      const brought: Array<News> = []
+      let wakes = 0
+      yield* backend.log.watch(taskId, (news) => {
+        wakes++
+        if (news?.events !== undefined) brought.push(news)
+      })
+      yield* append(1, [draft(1), draft(2)])
+      yield* append(1, [draft("repeated")], { floor: 2 })
+      yield* append(2, [draft("refused")], { floor: 2, writer: "another" })
+      yield* append(2, [draft(3)], { floor: 2 })
+      const before = wakes
+      yield* end({ drafts: [draft(4), draft(5)] })
+      yield* backend.eventually("Whether the end woke the watcher", Effect.sync(() => wakes > before), true)
+      const stored = yield* history(backend, taskId)
+      yield* same("The events", stored, oneTo(5).map((id) => event(id)))
+      yield* all(brought, ({ after, ended, events }) => {
+        const last = after + events.length
+        return same(`The news after ${after}`, [events, ended], [stored.slice(after, last), last === 5])
+      })
+    }),
 
   "a watcher of the events is woken by appends and commits, until its scope closes": (backend) =>
     Effect.flatMap(running(backend), ({ append, commit, end, taskId }) =>
