@@ -40,8 +40,10 @@ const guard = (logger: AnyLogger): AnyLogger => {
   return guarded
 }
 
+const guardedSets = new WeakMap<HashSet.HashSet<AnyLogger>, HashSet.HashSet<AnyLogger>>()
+
 /** Runs an Effect, and the fibers that it starts, with loggers that never throw. */
 export const withSafeLoggers: <A, E, R>(self: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R> = Effect.locallyWith(
   FiberRef.currentLoggers,
-  HashSet.map(guard)
+  (loggers) => guardedSets.get(loggers) ?? guardedSets.set(loggers, HashSet.map(loggers, guard)).get(loggers)!
 )

@@ -5,7 +5,7 @@
 import { type EventLog, TaskRegistry } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import { type Chunk, toChunks } from "./chunks.js"
-import { among, type Columns, forUpdate, insertInto, type Query, rowsOf, type Sql } from "./database.js"
+import { among, type Columns, forUpdate, insertInto, narrowing, type Query, rowsOf, type Sql } from "./database.js"
 import { addUsage } from "./owners.js"
 
 export type Change = EventLog.Append | TaskRegistry.Commit
@@ -60,17 +60,16 @@ interface Head extends Indexed {
   progress: string | null
 }
 
-const headColumns: Columns<Head> = {
+const logColumns: Columns<Pick<Head, "id" | "serial" | "last_event" | "log_size" | "active_at" | "progress">> = {
   id: "TEXT",
   serial: "BIGINT",
   last_event: "BIGINT",
   log_size: "BIGINT",
-  events_until: "BIGINT",
-  record_until: "BIGINT",
   active_at: "BIGINT",
-  progress: "TEXT",
-  ...indexedColumns
+  progress: "TEXT"
 }
+
+const headColumns: Columns<Head> = { ...logColumns, events_until: "BIGINT", record_until: "BIGINT", ...indexedColumns }
 
 type Stored = Head & { readonly owner_key: string, readonly blob_bytes: number }
 /** `ends` is not stored. */
@@ -87,7 +86,7 @@ export const eventColumns: Columns<Omit<EventRow, "ends">> = {
 export const journalColumns: Columns<JournalRow> = { task_id: "TEXT", name: "TEXT", content: "TEXT" }
 
 const decide = (stored: ReadonlyArray<Stored>, changes: ReadonlyArray<Change>, now: number) => {
-  const tasks = new Map(stored.map((task) => [task.id, { ...task }]))
+  const tasks = new Map<string, Stored>(stored.map((task) => [task.id, { ...task, active_at: null, progress: null }]))
   const changed = new Set<Stored>()
   const ended: Array<Stored> = []
   const withoutBlobs: Array<string> = []
@@ -147,27 +146,34 @@ export interface Applied {
 /** Applies the changes in order. */
 export const applyChanges = (sql: Sql, changes: ReadonlyArray<Change>, now: number): Query<Applied> =>
   Effect.gen(function*() {
+    // Appends alone, which are most of what live tasks write, need a third of the columns and no index.
+    const commits = changes.some((change) => "record" in change)
+    const more = "owner_key, blob_bytes, revision, queued, wake_at, events_until, status, changed_at, NULL AS record,"
     const stored = yield* sql<Stored>`
-      SELECT id, owner_key, blob_bytes, revision, writer, queued, wake_at, serial, last_event, log_size,
-        events_until, record_until, status, changed_at, NULL AS active_at, NULL AS progress, NULL AS record
+      SELECT ${sql.literal(commits ? more : "")} id, writer, serial, last_event, log_size, record_until
       FROM taskbridge.tasks
       WHERE id ${among(sql, changes.map(taskIdOf))} AND (record_until IS NULL OR record_until > ${now})
       ORDER BY id ${forUpdate(sql)}`
     const { answers, changed, ended, events, journal, withoutBlobs } = decide(stored, changes, now)
 
-    if (changed.length > 0) {
+    const narrowed = narrowing(sql, changed.map(({ id }) => id))
+    const setLog = sql`serial = head.serial, last_event = head.last_event, log_size = head.log_size,
+      active_at = coalesce(head.active_at, tasks.active_at), progress = coalesce(head.progress, tasks.progress)`
+    if (changed.length > 0 && !commits) {
+      yield* sql`UPDATE taskbridge.tasks SET ${setLog}
+        FROM (${rowsOf(sql, logColumns, changed)}) AS head WHERE tasks.id = head.id ${narrowed}`
+    } else if (changed.length > 0) {
       // SQLite rewrites the indexes of every column that is named, changed or not.
       const before = new Map(stored.map(({ id, status }) => [id, status]))
       const moves = changed.some(({ id, status }) => status !== before.get(id))
       yield* sql`
         UPDATE taskbridge.tasks SET revision = head.revision, writer = head.writer, queued = head.queued,
-          wake_at = head.wake_at, serial = head.serial, last_event = head.last_event, log_size = head.log_size,
+          wake_at = head.wake_at, ${setLog},
           events_until = head.events_until, record_until = head.record_until, sweep_at = head.events_until,
           ${sql.literal(moves ? "status = head.status," : "")} changed_at = head.changed_at,
-          active_at = coalesce(head.active_at, tasks.active_at), progress = coalesce(head.progress, tasks.progress),
           record = coalesce(head.record, tasks.record)
         FROM (${rowsOf(sql, headColumns, changed)}) AS head
-        WHERE tasks.id = head.id AND tasks.id ${among(sql, changed.map(({ id }) => id))}`
+        WHERE tasks.id = head.id ${narrowed}`
     }
     if (events.length > 0) yield* sql`${insertInto(sql, "events", eventColumns, events)}`
     if (journal.length > 0) {

@@ -98,5 +98,5 @@ export const forUpdate = (sql: Sql, others: "" | "SKIP LOCKED" = ""): Statement.
  * Ends the `WHERE` of an update of tasks from `rowsOf`. Postgres needs it to use the primary key. SQLite would scan all
  * the rows for each id, which takes the square of the time.
  */
-export const narrowing = (sql: Sql, ids: Iterable<string>): Statement.Fragment =>
-  sql.onDialectOrElse({ pg: () => sql`AND tasks.id IN ${listOf(sql, ids)}`, orElse: () => sql`` })
+export const narrowing = (sql: Sql, ids: ReadonlyArray<string>): Statement.Fragment =>
+  sql.onDialectOrElse({ pg: () => sql`AND tasks.id ${among(sql, ids)}`, orElse: () => sql`` })

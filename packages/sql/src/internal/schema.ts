@@ -3,7 +3,7 @@ import { BackendError, TaskRegistry } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { createHash } from "node:crypto"
-import { among, Damaged, type Database, type Query, type Reply, rowsOf, type Sql } from "./database.js"
+import { Damaged, type Database, narrowing, type Query, type Reply, rowsOf, type Sql } from "./database.js"
 
 interface Dialect {
   readonly bytes: string
@@ -43,7 +43,7 @@ const listEarlierTasks = (sql: Sql): Query<void> =>
         UPDATE taskbridge.tasks SET status = head.status, type_key = head.type_key, place = created_at * 1000,
           changed_at = created_at
         FROM (${rowsOf(sql, columns, heads.flatMap(Option.toArray))}) AS head
-        WHERE tasks.id = head.id AND tasks.id ${among(sql, rows.map(({ id }) => id))}`
+        WHERE tasks.id = head.id ${narrowing(sql, rows.map(({ id }) => id))}`
     }
   })
 
