@@ -107,6 +107,8 @@ export type TaskDefinition =
 export interface Task {
   readonly type: string
   readonly "~task": true
+  /** Lets the compiler type the handler of a plain definition in the same list. */
+  readonly durable?: undefined
 }
 
 /** The handler of a contract. */
