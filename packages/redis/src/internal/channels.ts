@@ -1,7 +1,7 @@
 /** Wake-ups for the whole node over one subscriber connection. Any that may have been lost is made good by another. */
 import * as Effect from "effect/Effect"
 import { constVoid } from "effect/Function"
-import type * as Scope from "effect/Scope"
+import * as Scope from "effect/Scope"
 import type { Connection } from "./connection.js"
 
 /** With no message, anything may have been published. */
@@ -63,7 +63,9 @@ export const makeChannels = (subscriber: Connection, commands: Connection): Watc
     else subscriber.gathering().unsubscribe(name).catch(constVoid)
   }
 
+  // `Effect.acquireRelease` would cost twice as much, to give the release services that it has no use for.
   return (name, listener, delay) =>
-    Effect.acquireRelease(Effect.suspend(() => add(name, listener, delay)), () =>
-      Effect.sync(() => remove(name, listener)))
+    Effect.uninterruptible(Effect.flatMap(Effect.scope, (scope) =>
+      Effect.flatMap(add(name, listener, delay), () =>
+        Scope.addFinalizer(scope, Effect.sync(() => remove(name, listener))))))
 }

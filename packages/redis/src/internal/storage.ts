@@ -43,8 +43,8 @@ const toNews = (message: string): EventLog.News => {
   return { after, events, ended: ended === "1" }
 }
 
-/** A run that ends sooner never subscribes to its record. */
-const recordDelay = 40
+/** A run that ends sooner never subscribes to its record. A cancel or an answer that comes sooner waits for it. */
+const recordDelay = 100
 
 export const makeLog = (
   { key, run, watch }: Connections,

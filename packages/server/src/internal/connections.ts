@@ -7,6 +7,7 @@ import type { Principal } from "../Authenticator.js"
 import * as metrics from "./metrics.js"
 import { sleep, waitAtMost } from "./realTime.js"
 import { type Refusal, shuttingDown, tooMany } from "./refusal.js"
+import { hold } from "./scopes.js"
 import type { Settings } from "./settings.js"
 
 /** A transport sets these once it has something to write to. */
@@ -62,7 +63,7 @@ export const makeConnections = (settings: Settings): Effect.Effect<Connections, 
     return {
       admit: (principal, transport) =>
         Effect.zipLeft(
-          Effect.acquireRelease(enter(principal), (connection) => Effect.sync(() => leave(connection, principal))),
+          hold(enter(principal), (connection) => Effect.sync(() => leave(connection, principal))),
           metrics.connected(transport)
         ),
       drain: Effect.gen(function*() {

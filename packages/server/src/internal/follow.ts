@@ -8,6 +8,7 @@ import type { BackendError } from "../BackendError.js"
 import type { EventLog } from "../EventLog.js"
 import { type Batch, type Feed, type FollowOptions, type Fork, makeFeed, type Read } from "./feed.js"
 import { invalid, type Refusal } from "./refusal.js"
+import { hold } from "./scopes.js"
 import type { Tasks } from "./tasks.js"
 
 /**
@@ -61,7 +62,7 @@ export const makeFollow = (log: EventLog["Type"], tasks: Tasks): Effect.Effect<F
         const digits = /^(\d{1,15})(?:-0)?$/.exec(cursor || "0")?.[1]
         if (digits === undefined) return invalid("The cursor is not an event id of this server.")
         const join = Effect.map(enter(taskId), (shared) => ({ shared, ...shared.feed.join(Number(digits), options) }))
-        return Effect.acquireRelease(join, (observer) => {
+        return hold(join, (observer) => {
           observer.leave()
           return leave(taskId, observer.shared)
         }).pipe(Effect.flatMap(({ open }) => open))

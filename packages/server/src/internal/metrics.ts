@@ -1,9 +1,11 @@
 /** Everything that the server counts. docs/server.md lists the names. */
 import * as Effect from "effect/Effect"
+import * as FiberRef from "effect/FiberRef"
 import * as Metric from "effect/Metric"
 import * as MetricKey from "effect/MetricKey"
 import * as MetricLabel from "effect/MetricLabel"
 import type * as Scope from "effect/Scope"
+import { hold } from "./scopes.js"
 
 type Numeric = Metric.Metric<unknown, number, unknown>
 
@@ -30,7 +32,10 @@ const byTags = (
 }
 
 const whileOpen = (metric: Numeric): Effect.Effect<void, never, Scope.Scope> =>
-  Effect.acquireRelease(Metric.modify(metric, 1), () => Metric.modify(metric, -1))
+  FiberRef.getWith(FiberRef.currentMetricLabels, (labels) => {
+    const change = (by: number) => Effect.sync(() => metric.unsafeModify(by, labels))
+    return hold(change(1), () => change(-1))
+  })
 
 const starts = byTags(counter("tasks_started", "Tasks accepted"), "type")
 export const started = (taskType: string): Effect.Effect<void> => Metric.update(starts(taskType), 1)

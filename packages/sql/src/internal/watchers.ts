@@ -1,7 +1,7 @@
 /** Who in this process waits for a task's events or record to change. */
 import type { EventLog } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
-import type * as Scope from "effect/Scope"
+import * as Scope from "effect/Scope"
 
 type Wake = (news?: EventLog.News) => void
 
@@ -18,13 +18,15 @@ export const makeWatchers = (): Watchers => {
   return {
     watch: (topic) => (taskId, wake) => {
       const byTask = topics[topic]
-      return Effect.acquireRelease(
-        Effect.sync(() => void byTask.set(taskId, (byTask.get(taskId) ?? new Set<Wake>()).add(wake))),
-        () => Effect.sync(() => {
-          byTask.get(taskId)?.delete(wake)
-          if (byTask.get(taskId)?.size === 0) byTask.delete(taskId)
-        })
-      )
+      const remove = Effect.sync(() => {
+        byTask.get(taskId)?.delete(wake)
+        if (byTask.get(taskId)?.size === 0) byTask.delete(taskId)
+      })
+      // `Effect.acquireRelease` would cost twice as much, to give the release services that it has no use for.
+      return Effect.uninterruptible(Effect.flatMap(Effect.scope, (scope) => {
+        byTask.set(taskId, (byTask.get(taskId) ?? new Set<Wake>()).add(wake))
+        return Scope.addFinalizer(scope, remove)
+      }))
     },
     wake: (topic, taskId, news) => topics[topic].get(taskId)?.forEach((wake) => wake(news)),
     taskIds: () => new Set([...topics.events.keys(), ...topics.record.keys()])

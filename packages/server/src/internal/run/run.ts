@@ -74,7 +74,7 @@ export interface Run extends Dependencies, Hold {
 export const patience = 2000
 
 /** After so long a run reads its record unasked, for a change between its claim and its watch. Short ones never do. */
-const firstLook = 50
+const firstLook = 150
 
 /** More than the envelope adds to a payload. */
 const envelopeBytes = 200
