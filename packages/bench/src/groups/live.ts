@@ -17,7 +17,8 @@ export const live: Group = async (bench) => {
     for (const transport of ["mux", "ws"] as const) {
       const client = bench.child<typeof TaskClient>("taskClient")
       const follow = (events: number) => client.call("followLive", url, transport, { tasks, events, interval })
-      await follow(Math.ceil(events / 9))
+      // The first warms up the server too.
+      await follow(transport === "mux" ? events : Math.ceil(events / 9))
       const { longest, median, p99, serverCpu } = await withServerCpu(server, tasks * events, () => follow(events))
       // A task has kept its pace if even its end comes within the delay that is allowed.
       const verdict = atMost(p99, allowedDelay, millis)

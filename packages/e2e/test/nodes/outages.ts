@@ -37,7 +37,8 @@ export const outages = (cluster) => {
       await seen.next("TASK_MESSAGE", 10)
 
       await store.kill()
-      const answers = [api.submit("echo"), api.poll(taskId), api.cancel(taskId), api.act(asking.taskId, asking.suspendId)]
+      const answers = [api.submit("echo"), api.poll(taskId), api.cancel(taskId)]
+      answers.push(api.act(asking.taskId, asking.suspendId))
       for (const { headers, status } of await Promise.all(answers)) {
         expect([status, headers.get("retry-after")]).toEqual([503, "1"])
       }
