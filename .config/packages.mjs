@@ -21,5 +21,5 @@ export const entryPoints = publicPackages.flatMap(({ folder, manifest, name }) =
   }))
 )
 
-/** Those that one project can install together. `effect4` needs another Effect than the rest. */
-export const rootEntryPoints = entryPoints.filter(({ path }) => !path.startsWith("effect4"))
+/** Those that one project can install together. `effect4` needs another Effect, and `/plain` is not for users. */
+export const rootEntryPoints = entryPoints.filter(({ path }) => !/^effect4|\/plain$/.test(path))

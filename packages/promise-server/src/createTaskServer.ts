@@ -11,6 +11,7 @@ import * as Scope from "effect/Scope"
 import type { IncomingMessage } from "node:http"
 import type { TaskDefinition } from "./api/handlers.js"
 import type { TaskServer, TaskServerOptions } from "./api/server.js"
+import { checkServerOptions } from "./checks.js"
 import { errorOf } from "./crossing.js"
 import { fromDefinition, toHook } from "./handlers.js"
 import { makeHosts } from "./hosts/index.js"
@@ -36,6 +37,7 @@ const makeGrant = ({ context }: Runtime.Runtime<never>): TaskServer["grant"] => 
 
 const open = (options: TaskServerOptions<object>): Effect.Effect<Omit<TaskServer, "close">, Error, Scope.Scope> =>
   Effect.gen(function*() {
+    checkServerOptions(options)
     const basePath = checkBasePath(options.basePath ?? "")
     const tasks = (options.tasks ?? []).map((task) =>
       Task.isTask(task) ? task as Task.Task : fromDefinition(task as TaskDefinition))
@@ -46,7 +48,9 @@ const open = (options: TaskServerOptions<object>): Effect.Effect<Omit<TaskServer
     const runtime = yield* Layer.toRuntime(layerServices(options))
     const scope = yield* Effect.scope
     return yield* Effect.gen(function*() {
-      const server = yield* Scope.extend(Server.make({ ...options, tasks, onEnded: toHook(options.onEnded) }), scope)
+      // At the root, `/health` is the app's own.
+      const own = { tasks, onEnded: toHook(options.onEnded), probes: options.probes ?? basePath !== "" }
+      const server = yield* Scope.extend(Server.make({ ...options, ...own }), scope)
       return {
         ...makeHosts(yield* makeRoutes(server.router, basePath)),
         ...makeLocalClient(server["~local"], runtime),

@@ -1,4 +1,5 @@
 // Runs async code as an Effect, and lets that code run Effects as Promises.
+import { Task } from "@effect-taskbridge/server"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -12,8 +13,10 @@ export interface Crossing {
   readonly signal: AbortSignal
   /** Whether the work has ended by itself. */
   readonly isOver: () => boolean
-  /** A defect ends the whole work, whatever it catches. The Promise may be left unawaited. */
-  readonly call: <A>(effect: Effect.Effect<A, unknown>) => Promise<A>
+  /** Work that ends and has not awaited this fails, unless this has succeeded. A defect ends the work at once. */
+  readonly call: <A>(what: string, effect: Effect.Effect<A, unknown>) => Promise<A>
+  /** For events. It need not be awaited, and never rejects: in a callback, that would end the app's process. */
+  readonly send: (effect: Effect.Effect<void, unknown>) => Promise<void>
 }
 
 /** How long stopped work gets for its `finally` blocks. */
@@ -46,9 +49,28 @@ const withFork = <A, E>(
     return Effect.ensuring(use(fork), interruptRest)
   })
 
+/** Knows whether anything waits for it. `await` calls `then` on all but a plain Promise. */
+class Awaitable<A> extends Promise<A> {
+  static override readonly [Symbol.species] = Promise
+  onAwait: () => void = constVoid
+  override then<B = A, C = never>(
+    onValue?: ((value: A) => B | PromiseLike<B>) | null,
+    onError?: ((error: unknown) => C | PromiseLike<C>) | null
+  ): Promise<B | C> {
+    this.onAwait()
+    return super.then(onValue, onError)
+  }
+}
+
+const notAwaited = (what: string): unknown =>
+  new Task.TaskFailure({ code: "NOT_AWAITED", message: `The handler ended, and had not awaited ${what}.` })
+
+/** Keeps a loop that ignores its signal from taking the event loop. */
+const dropped = (): Promise<void> => new Promise((resolve) => setTimeout(resolve, 5))
+
 /**
- * An interruption aborts the signal. With `unwind`, calls then reject with its reason. With `freeze` they never settle,
- * so that no `catch` or `finally` can take the parking of a task for an error.
+ * An interruption aborts the signal. With `unwind`, calls then reject with its reason, and events are dropped. With
+ * `freeze` neither settles, so that no `catch` or `finally` can take the parking of a task for an error.
  */
 export const cross = (
   onStop: "unwind" | "freeze",
@@ -58,38 +80,57 @@ export const cross = (
     Effect.async<unknown, unknown>((resume) => {
       const controller = new AbortController()
       const { signal } = controller
-      const pending = new Set<(reason: unknown) => void>()
+      const unwinders = new Set<() => void>()
+      /** How the work fails for each call that nothing has awaited. */
+      const forgotten = new Map<object, () => unknown>()
       let isOver = false
 
       const stop = (): void => {
         controller.abort(new DOMException("This run of the task has stopped.", "AbortError"))
-        if (onStop === "unwind") pending.forEach((reject) => reject(signal.reason))
+        if (onStop === "unwind") unwinders.forEach((unwind) => unwind())
       }
 
-      const call: Crossing["call"] = (effect) => {
-        const promise = new Promise<Effect.Effect.Success<typeof effect>>((resolve, reject) => {
-          if (signal.aborted && onStop === "unwind") reject(signal.reason)
-          if (signal.aborted || isOver) return
-          pending.add(reject)
-          fork(Effect.map(Effect.exit(effect), (exit) => {
-            if (signal.aborted || Exit.isInterrupted(exit)) return
-            if (Exit.isFailure(exit) && Cause.isDie(exit.cause)) {
-              resume(exit)
-              return stop()
-            }
-            pending.delete(reject)
+      const begin = <A>(
+        effect: Effect.Effect<A, unknown>,
+        settle: (exit: Exit.Exit<A, unknown>) => void,
+        unwind: () => void
+      ): void => {
+        if (isOver || signal.aborted) return isOver || onStop === "unwind" ? unwind() : undefined
+        unwinders.add(unwind)
+        fork(Effect.map(Effect.exit(effect), (exit) => {
+          if (signal.aborted || Exit.isInterrupted(exit)) return
+          if (Exit.isFailure(exit) && Cause.isDie(exit.cause)) {
+            resume(exit)
+            return stop()
+          }
+          unwinders.delete(unwind)
+          settle(exit)
+        }))
+      }
+
+      const send: Crossing["send"] = (effect) =>
+        new Promise((resolve) => begin(effect, () => resolve(), () => resolve(dropped())))
+
+      const call = <A>(what: string, effect: Effect.Effect<A, unknown>): Promise<A> => {
+        const key = {}
+        forgotten.set(key, () => notAwaited(what))
+        const promise = new Awaitable<A>((resolve, reject) =>
+          begin(effect, (exit) => {
+            if (Exit.isSuccess(exit)) forgotten.delete(key)
+            else if (forgotten.has(key)) forgotten.set(key, () => errorOf(exit.cause))
             return Exit.isSuccess(exit) ? resolve(exit.value) : reject(errorOf(exit.cause))
-          }))
-        })
+          }, () => signal.aborted ? reject(signal.reason) : undefined))
         promise.catch(constVoid)
+        promise.onAwait = () => forgotten.delete(key)
         return promise
       }
 
-      const ended = outsideRequests(async () => work({ call, isOver: () => isOver, signal }))
+      const ended = outsideRequests(async () => work({ call, isOver: () => isOver, send, signal }))
         .then(Exit.succeed, Exit.fail)
       void ended.then((exit) => {
         isOver = !signal.aborted
-        if (isOver) resume(exit)
+        const [mistake] = forgotten.values()
+        if (isOver) resume(mistake !== undefined && Exit.isSuccess(exit) ? Effect.fail(mistake()) : exit)
       })
       return Effect.suspend(() => {
         stop()

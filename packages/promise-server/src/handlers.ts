@@ -7,6 +7,7 @@ import * as Schedule from "effect/Schedule"
 import * as Stream from "effect/Stream"
 import { AsyncLocalStorage } from "node:async_hooks"
 import type { DurableContext, Ended, Retry, RunOptions, TaskDefinition, Typed } from "./api/handlers.js"
+import { checkTaskOptions } from "./checks.js"
 import { cross, type Crossing } from "./crossing.js"
 
 type Inner = Task.DurableContext & Task.Typed<Contract>
@@ -27,17 +28,22 @@ const toSchedule = (retry: Retry | undefined): Schedule.Schedule<unknown> | unde
 /** Which step the running code is in, so that its events belong to that step, whichever `task` it calls. */
 const inside = new AsyncLocalStorage<{ readonly run: Crossing, readonly step: Crossing } | undefined>()
 
+const describe = (method: string, name: unknown): string =>
+  `task.${method}(${typeof name === "string" && method !== "message" ? JSON.stringify(name) : ""})`
+
 const toContext = (task: Inner, run: Crossing): Outer => {
   // A callback can outlive its step, and one on a pooled connection can carry another task's.
-  const call = <A>(make: () => Effect.Effect<A, unknown>): Promise<A> => {
+  const here = (): Crossing => {
     const place = inside.getStore()
-    return (place?.run === run && !place.step.isOver() ? place.step : run).call(Effect.suspend(make))
+    return place?.run === run && !place.step.isOver() ? place.step : run
   }
-  const lift = <Args extends Array<never>, A>(method: (...args: Args) => Effect.Effect<A, unknown>) =>
-    (...args: Args): Promise<A> => call(() => method(...args))
+  const call = (what: string, make: () => Effect.Effect<unknown, unknown>) => here().call(what, Effect.suspend(make))
+  const lift = (names: ReadonlyArray<keyof Inner>, use: typeof call) =>
+    Object.fromEntries(names.filter((name) => name in task).map((name) => [name, (...args: Array<never>) =>
+      use(describe(name, args[0]), () => (task[name] as (...args: Array<never>) => Effect.Effect<void>)(...args))]))
 
   const step = (name: string, work: (step: object) => unknown, options?: { schema?: never, retry?: Retry }) =>
-    call(() => {
+    call(describe("step", name), () => {
       if (typeof work !== "function") throw new TypeError(`The step "${name}" needs a function, not what one gave.`)
       const attempt = (facts: Task.Step) =>
         cross("unwind", (step) => inside.run({ run, step }, work, { ...facts, signal: step.signal }))
@@ -45,24 +51,26 @@ const toContext = (task: Inner, run: Crossing): Outer => {
     })
 
   const { attachments, attempt, metadata, owner, taskId } = task
-  const methods = (["progress", "message", "suspend", "sleep", "emit", "ask", "fail"] as const).filter((_) => _ in task)
   return {
-    ...Object.fromEntries(methods.map((name) => [name, lift(task[name] as never)])),
+    ...lift(["progress", "message", "emit"], (_, make) => here().send(Effect.asVoid(Effect.suspend(make)))),
+    ...lift(["suspend", "sleep", "ask", "fail"], call),
     taskId,
     owner,
     attempt,
     metadata,
-    attachments: attachments.map((file) => ({ ...file, bytes: () => call(() => file.bytes) })),
+    attachments: attachments.map((file) => ({ ...file, bytes: () => call("a file's bytes", () => file.bytes) })),
     signal: run.signal,
     step
   } as unknown as Outer
 }
 
 export const toHook = (hook: ((task: Ended) => unknown) | undefined): Task.RunOptions["onEnded"] =>
-  hook && ((task) => cross("freeze", () => hook({ ...task, events: Stream.toAsyncIterable(task.events) })))
+  hook && ((task) =>
+    cross("freeze", ({ signal }) => hook({ ...task, events: Stream.toAsyncIterable(task.events), signal })))
 
 const toParts = (handler: AnyHandler, options: RunOptions & { readonly durable?: boolean | undefined }) => {
   if (typeof handler !== "function") throw new TypeError("A task needs a handler: an async function.")
+  checkTaskOptions(options)
   return {
     options: { ...options, retry: toSchedule(options.retry), onEnded: toHook(options.onEnded) },
     handler: (input: unknown, task: object) =>

@@ -8,6 +8,8 @@ import { ada, asked, collect, open, question } from "./support.js"
 const run = async (tasks, taskType, more = {}) =>
   tasks.result((await tasks.start({ taskType, ...more }, ada)).taskId, ada)
 
+const declined = new TaskFailure({ code: "DECLINED", message: "" })
+
 describe.concurrent("an async handler", () => {
   it("gets its input, facts and files, and its unawaited events keep their order", async (context) => {
     const handler = async ({ name }, task) => {
@@ -46,11 +48,12 @@ describe.concurrent("an async handler", () => {
     const seen = []
     const handler = async (_, task) => {
       await task.suspend(question).catch((error) => seen.push(error.name, task.signal.aborted))
-      await task.progress(1).catch((error) => seen.push(error.name))
+      // An event does not reject, since nothing would catch that in a timer's callback.
+      seen.push(await task.progress(1))
     }
     const tasks = await open(context, { tasks: [{ type: "t", handler }] })
     await tasks.cancel((await asked(tasks, "t")).taskId, ada)
-    await vi.waitFor(() => context.expect(seen).toEqual(["AbortError", true, "AbortError"]), 10_000)
+    await vi.waitFor(() => context.expect(seen).toEqual(["AbortError", true, undefined]), 10_000)
   })
 
   it("is typed by a contract, and fails on an event that does not fit, whatever it catches", async (context) => {
@@ -147,6 +150,25 @@ describe.concurrent("a durable async handler", () => {
     await vi.waitFor(() => context.expect(seen.toSorted()).toEqual(["aborted", "bored after 3"]), 10_000)
   })
 
+  it.for([
+    ["a step", (task) => task.step("mail", () => 1), "NOT_AWAITED"],
+    ["a sleep", (task) => task.sleep("nap", "1 day"), "NOT_AWAITED"],
+    ["a step that fails", (task) => task.step("s", () => Promise.reject(declined)), "DECLINED", 50]
+  ])("fails if it ends and has not awaited %s", async ([, forget, code, linger], context) => {
+    const handler = async (_, task) => {
+      forget(task)
+      if (linger) await task.sleep("linger", linger)
+    }
+    const tasks = await open(context, { tasks: [{ type: "t", durable: true, handler }] })
+    await context.expect(run(tasks, "t")).rejects.toMatchObject({ code })
+  })
+
+  it("may leave the loser of a race behind", async (context) => {
+    const handler = (_, task) => Promise.race([task.sleep("late", "1 day"), task.step("quick", () => "won")])
+    const tasks = await open(context, { tasks: [{ type: "t", durable: true, handler }] })
+    context.expect(await run(tasks, "t")).toBe("won")
+  })
+
   it("fails with INVALID_STEP for a step inside a step", async (context) => {
     const handler = (_, task) => task.step("outer", () => task.step("inner", () => 1))
     const tasks = await open(context, { tasks: [{ type: "t", durable: true, handler }] })
@@ -188,6 +210,10 @@ describe.concurrent("calls from server code", () => {
 
   it.for([
     [{ backend: { redis: undefined } }, "backend takes one of"],
+    [{ backends: { data: "x" } }, "no option backends"],
+    [{ retention: "1h" }, "retention must be milliseconds"],
+    [{ authenticate: "x" }, "authenticate must be a function"],
+    [{ tasks: [{ ...echo, input: {} }] }, "no option input"],
     [{ basePath: "jobs" }, "basePath"],
     [{ grantSecret: "short" }, "32 bytes"],
     [{ tasks: [{ type: "t" }] }, "needs a handler"],

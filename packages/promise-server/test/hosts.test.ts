@@ -47,6 +47,7 @@ describe.concurrent("in a Node app", () => {
     for (const path of ["/", "/jobs/login", "/jobsx/api/v1/tasks", "/api/v1/tasks/ws"]) {
       context.expect([(await fetch(url + path)).status, await upgradeTo(url + path)]).toEqual([418, 418])
     }
+    context.expect((await fetch(`${url}/jobs/api/v1/tasks`, { method: "PUT" })).status).toBe(418)
     const own = new WebSocketServer({ noServer: true })
     server.on("upgrade", (request, ...rest) => request.url === "/own" && own.handleUpgrade(request, ...rest, () => {}))
     context.expect([await upgradeTo(`${url}/own`), await upgradeTo(`${url}/jobs/api/v1/tasks/ws`)]).toEqual([101, 401])
@@ -62,7 +63,8 @@ describe.concurrent("in a Node app", () => {
   })
 
   it("keeps the body of a request that offers h2c, its own and the host's", async (context) => {
-    const { url } = await app(context)
+    const { server, url } = await app(context)
+    server.on("upgrade", () => {})
     const headers = { authorization: "Bearer ada", connection: "Upgrade", upgrade: "h2c" }
     const body = JSON.stringify({ clientRequestId: "1", taskType: "echo" })
     const post = (path) => new Promise((resolve) => request(url + path, { method: "POST", headers }, resolve).end(body))

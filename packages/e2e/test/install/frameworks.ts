@@ -86,6 +86,7 @@ export const frameworks = (tarball) =>
         return (await response.json()).taskId
       }
 
+      expect((await fetch(`${url}/posts`, { method: "POST" })).status).toBe(401)
       const taskId = await post("ada")
       const states = []
       // Without polls beside it, only a refusal can take the client off WebSocket in time.

@@ -73,7 +73,7 @@ export interface Typed<C extends Contract> {
     data: Sent<C["questions"][Name]["ask"]>,
     options?: Omit<Question, "reasonCode" | "allowedActions" | "interaction">
   ) => Promise<Plain.Answer<C, Name>>
-  /** Rejects with a declared failure, whose details reach the client. Write `return task.fail(…)`. */
+  /** Rejects with a declared failure, whose details reach the client. */
   readonly fail: <Code extends keyof C["failures"]>(
     code: Code,
     details: Sent<C["failures"][Code]>,
@@ -82,7 +82,10 @@ export interface Typed<C extends Contract> {
 }
 
 /** A task that has ended, as `onEnded` gets it. */
-export type Ended = Plain.EndedWith<AsyncIterable<TaskEvent>>
+export type Ended = Plain.EndedWith<AsyncIterable<TaskEvent>> & {
+  /** Aborts when the call has taken too long, and is about to be repeated. */
+  readonly signal: AbortSignal
+}
 
 /** How tasks of a type are run. */
 export interface RunOptions extends Plain.RunCounts {

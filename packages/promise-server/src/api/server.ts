@@ -120,11 +120,14 @@ export interface LocalClient {
 export interface TaskServer extends LocalClient {
   /** For Express, Connect and `node:http`. A request that is not for a task route goes on to `next`. */
   readonly middleware: (request: IncomingMessage, response: ServerResponse, next?: () => void) => void
-  /** For the `upgrade` event of a Node server. The request passes through your app, so its middleware applies. */
-  readonly upgrade: (request: IncomingMessage, socket: Duplex, head: Buffer) => void
+  /**
+   * For the `upgrade` event of a Node server. The request passes through your app, so its middleware applies. Gives
+   * false if it has left the request to you.
+   */
+  readonly upgrade: (request: IncomingMessage, socket: Duplex, head: Buffer) => boolean
   /** For Next.js, Hono, Bun and Deno. `context` goes to `authenticate`. */
   readonly fetch: (request: Request, context?: unknown) => Promise<Response>
-  /** A token that opens one task and nothing else. It needs the option `grantSecret`. */
+  /** A token that opens one task and nothing else. It needs `grantSecret`, and does not ask whose task that is. */
   readonly grant: (grant: Plain.Grant & { readonly expiresIn: Time }) => Promise<string>
   /** Lets running tasks finish or move on, sends observers away and closes the backend. */
   readonly close: () => Promise<void>

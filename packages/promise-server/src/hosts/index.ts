@@ -22,7 +22,7 @@ export const makeHosts = (routes: Routes): Pick<TaskServer, "middleware" | "upgr
 
     middleware: (request: IncomingMessage & { readonly originalUrl?: string }, response, next) => {
       // Under a mount point, Express and Connect cut that from `url`. `basePath` may be meant with it or without.
-      const url = [request.originalUrl, request.url].find((each) => each !== undefined && routes.has(each))
+      const url = [request.originalUrl, request.url].find((each) => routes.has(request.method, each))
       if (url === undefined && next !== undefined) return next()
       request.url = url ?? request.url
       arrivals.set(request, { request, within: AsyncLocalStorage.snapshot() })

@@ -7,8 +7,8 @@ import * as Effect from "effect/Effect"
 import type { IncomingMessage, ServerResponse } from "node:http"
 
 export interface Routes {
-  /** Whether a path, with or without its query, is one of the routes. */
-  readonly has: (url: string) => boolean
+  /** Whether a method and a path, with or without its query, are one of the routes. */
+  readonly has: (method: string | undefined, url: string | undefined) => boolean
   readonly node: (request: IncomingMessage, response: ServerResponse) => void
   readonly web: (request: Request) => Promise<Response>
 }
@@ -27,7 +27,8 @@ const patternOf = (path: string): string =>
 export const makeRoutes = (tasks: HttpRouter.HttpRouter, basePath: string): Effect.Effect<Routes> =>
   Effect.gen(function*() {
     const router = basePath === "" ? tasks : HttpRouter.prefixAll(tasks, basePath as HttpRouter.PathInput)
-    const ours = new RegExp(`^(${Array.from(router.routes, ({ path }) => patternOf(path)).join("|")})/?(\\?|$)`)
+    const patterns = Array.from(router.routes, ({ method, path }) => `${method} ${patternOf(path)}`)
+    const ours = new RegExp(`^(${patterns.join("|")})/?(\\?|$)`)
     const app = Effect.catchTag(router, "RouteNotFound", () =>
       HttpServerResponse.unsafeJson({
         code: "ROUTE_NOT_FOUND",
@@ -36,7 +37,7 @@ export const makeRoutes = (tasks: HttpRouter.HttpRouter, basePath: string): Effe
         timestamp: new Date().toISOString()
       }, { status: 404 }))
     return {
-      has: (url) => ours.test(url),
+      has: (method, url) => ours.test(`${method} ${url}`),
       node: yield* NodeHttpServer.makeHandler(app),
       web: HttpApp.toWebHandlerRuntime(yield* Effect.runtime())(app)
     }

@@ -42,8 +42,13 @@ export const makeUpgrades = (routes: Routes): Upgrades => {
       const { server } = socket as Socket & { readonly server: Server }
       // With no other listener, nobody would answer the rest. The app then gets them, as it would without us.
       const isAlone = server.listeners("upgrade").length === 1 && server.listeners("upgrade")[0] === upgrades.upgrade
-      if (!routes.has(request.url ?? "") && !isAlone) return
-      if (request.headers.upgrade?.toLowerCase() !== "websocket") return declineOffer(server, request, socket, head)
+      const offer = request.headers.upgrade?.toLowerCase()
+      const isTaken = socket.listenerCount("data") > 0 || !socket.writable
+      if (isTaken || !(isAlone || offer === "h2c" || routes.has(request.method, request.url))) return false
+      if (offer !== "websocket") {
+        declineOffer(server, request, socket, head)
+        return true
+      }
 
       const [id, response] = [randomUUID(), responseOn(request)]
       socket.on("error", () => socket.destroy()).once("close", () => onTheirWay.delete(id))
@@ -51,6 +56,7 @@ export const makeUpgrades = (routes: Routes): Upgrades => {
       request.headers[marker] = id
       request.rawHeaders.push(marker, id)
       server.emit("request", request, response)
+      return true
     },
 
     reclaim: ({ headers }) => {

@@ -48,7 +48,7 @@ export const makeInProcess = (
     const { operator, owner } = caller ?? {}
     return typeof owner === "string" && owner !== ""
       ? Effect.orDie(Effect.provideService(router, Calling, { owner, operator }))
-      : toResponse(invalid("Say on whose behalf the call is made, as in { owner: \"u1\" }."))
+      : toResponse(invalid("Say on whose behalf the call is made, with a string, as in { owner: \"u1\" }."))
   }
 
   return {

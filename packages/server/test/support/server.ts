@@ -30,7 +30,11 @@ export const tokenIsOwner = Authenticator.layerBearer((token) => {
   const [owner, lifetime] = Redacted.value(token).split(":")
   return owner === "revoked"
     ? Effect.fail(new Authenticator.AuthenticationError({ reason: "Revoked" }))
-    : Effect.succeed({ owner, operator: owner === "root", expiresAt: lifetime && new Date(Date.now() + Number(lifetime)) })
+    : Effect.succeed({
+      owner,
+      operator: owner === "root",
+      expiresAt: lifetime && new Date(Date.now() + Number(lifetime))
+    })
 })
 
 /** `backend` gives a Layer with storage of its own, for the options `{ concurrency }`. */

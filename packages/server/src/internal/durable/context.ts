@@ -128,7 +128,7 @@ export const durableVoice = (run: Run): Effect.Effect<DurableVoice> =>
     const sleep: DurableContext["sleep"] = (name, duration) =>
       Effect.asVoid(once("sleep", name, ({ key }) => {
         if (Option.isNone(Duration.decodeUnknown(duration))) {
-          return fail(run, "INVALID_STEP", `The sleep ${JSON.stringify(name)} needs a time after its name.`)
+          return fail(run, "INVALID_STEP", `The sleep ${JSON.stringify(name)} needs a time, such as "1 hour".`)
         }
         if (journal.get(key).until === undefined) journal.set(key, { until: after(run.now(), duration) })
         const { until = null } = journal.get(key)

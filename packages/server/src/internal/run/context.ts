@@ -25,7 +25,7 @@ export const plainVoice = (run: Run): Voice => {
   const suspend = ((question) =>
     Effect.flatMap(oneQuestion(ask(question, { waiting })), toAction)) as Context["suspend"]
   // For handlers in JavaScript, which no compiler tells.
-  const notDurable = () => Effect.dieMessage("task.step and task.sleep need `durable: true` in Task.make.")
+  const notDurable = () => Effect.dieMessage("task.step and task.sleep need a task type with `durable: true`.")
   const members = { suspend, step: notDurable, sleep: notDurable }
   return { emit: (type, payload) => Effect.suspend(() => run.send(type, run.encode(payload))), members }
 }
