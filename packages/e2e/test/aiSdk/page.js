@@ -10,7 +10,7 @@ const { agent, api, id } = Object.fromEntries(new URLSearchParams(location.searc
 const client = createClient({ baseUrl: api, retry: { base: 50, cap: 200 } })
 
 const Chat = ({ saved }) => {
-  const transport = new TaskChatTransport({ client, body: { agent } })
+  const transport = new TaskChatTransport({ client, body: agent ? async () => ({ agent }) : { plain: true } })
   const chat = useChat({
     id,
     messages: saved,

@@ -211,6 +211,48 @@ describe.each([7, 6] as const)("useChat of ai %i", (version) => {
     expect(chat.saved).toEqual((await tab.state()).messages)
   })
 
+  it("regenerates once at a double click, and again when that answer has begun to show", async () => {
+    const { chat, first, tab } = await begin()
+    first.answer("First")
+    await tab.ends([step, text("First")])
+    await tab.page.evaluate(() => [1, 2].forEach(() => window.chat.regenerate()))
+    await chat.call(1).then((call) => call.begin("text", "Unwanted"))
+    await tab.shows({ text: "Unwanted" })
+    await tab.call("regenerate")
+    await chat.call(2).then((call) => call.answer("Third"))
+    await tab.ends([step, text("Third")])
+    await saves(chat, [step, text("Third")], { calls: 3 })
+  })
+
+  it("saves no answer that a second message has overtaken before the page had it", async () => {
+    const { chat, first, tab } = await begin()
+    first.begin("text", "Unseen")
+    await tab.shows({ text: "Unseen" })
+    // As if none of it had arrived yet.
+    await tab.page.evaluate(() => window.chat.setMessages((all) => all.slice(0, 1)))
+    await tab.send("And also")
+    await first.closed
+    await chat.call(1).then((call) => call.answer("Both"))
+    await tab.ends([step, text("Both")], ["user", "user", "assistant"])
+    await saves(chat, [step, text("Both")], { calls: 2 })
+    expect(chat.saved).toEqual((await tab.state()).messages)
+  })
+
+  it("cancels the old answer before it starts that of an edit", async () => {
+    const { chat, first, tab } = await begin()
+    first.begin("text", "Old")
+    await tab.shows({ text: "Old" })
+    const posts = []
+    tab.page.on("request", (request) => request.method() === "POST" && posts.push(request.url().endsWith("/cancel")))
+    await tab.call("sendMessage", { text: "Edited", messageId: (await tab.state()).messages[0].id })
+    await chat.call(1).then((call) => call.answer("New"))
+    await tab.ends([step, text("New")])
+    await saves(chat, [step, text("New")], { calls: 2 })
+    expect(chat.saved).toEqual((await tab.state()).messages)
+    expect(posts).toEqual([true, false])
+    expect(chat.bodies).toEqual([{ plain: true }, { plain: true }])
+  })
+
   it("takes an approval after the server was killed, and repeats no finished call or tool", async () => {
     const { chat, first, tab } = await begin()
     first.use("w", "weather", { city: "Oslo" }).finish("tool-calls")

@@ -32,6 +32,8 @@ export class Output {
   private readonly closer = new AbortController()
   /** Aborts when nothing more is wanted. */
   readonly signal: AbortSignal = this.closer.signal
+  /** Whether the reader has been given anything that a user would see. */
+  hasShown = false
   private queue: Array<Entry> = []
   /** What the reader has of the last step. */
   private given: Array<Entry> = []
@@ -91,6 +93,7 @@ export class Output {
         const { chunk, step } = entry
         if (step !== undefined && step !== this.given[0]?.step) this.given = []
         if (step !== undefined) this.given.push(entry)
+        this.hasShown ||= !chunk.type.startsWith("start")
         const isRepeat = chunk.type === "start-step" && this.hasStepStart
         if (chunk.type === "start-step") this.hasStepStart = false
         if (chunk.type === "reset-step" && step === undefined) this.hasStepStart = true

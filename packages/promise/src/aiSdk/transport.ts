@@ -10,8 +10,8 @@ export interface TaskChatTransportOptions {
   readonly client: Client
   /** The `type` of the server's `aiChatTask`. Default: `ai.chat`. */
   readonly taskType?: string | undefined
-  /** JSON for the server's `stream`. The `body` of `sendMessage` is laid over it. */
-  readonly body?: object | undefined
+  /** JSON for the server's `stream`, or a function that gives it. The `body` of `sendMessage` is laid over it. */
+  readonly body?: object | (() => object | Promise<object>) | undefined
 }
 
 interface ResumeRequest {
@@ -48,6 +48,10 @@ const justEnded = 10_000
 
 const isActive = ({ status }: Pick<TaskSummary, "status">): boolean => /^(ACCEPTED|RUNNING|SUSPENDED)$/.test(status)
 
+/** Whether it regenerates an answer, or follows an edit. */
+const rewrites = ({ messageId, messages, trigger }: SendRequest): boolean =>
+  trigger === "regenerate-message" || (messageId !== undefined && messages.at(-1)?.role === "user")
+
 /**
  * The AI SDK's `ChatTransport`, on the server's `aiChatTask`. An answer goes on when the page leaves, and any page
  * with the chat's id can follow it.
@@ -75,8 +79,10 @@ export class TaskChatTransport {
   /** Starts an answer, or answers its approvals. An earlier answer of the chat that is not over is cancelled. */
   async sendMessages<Chunk>(request: SendRequest): Promise<ReadableStream<Chunk>> {
     const { abortSignal, chatId, messageId, trigger } = request
+    const own = typeof this.body === "function" ? this.body() as object : this.body
+    const body = { ...own instanceof Promise ? await own as object : own, ...request.body }
     // As the SDK's own transport would send them.
-    const json = JSON.stringify({ chatId, messages: request.messages, body: { ...this.body, ...request.body } })
+    const json = JSON.stringify({ chatId, messages: request.messages, body })
     const input = JSON.parse(json) as { readonly messages: ReadonlyArray<AiMessage>, readonly body: object }
     const { messages } = input
     const last = messages.at(-1)
@@ -85,7 +91,8 @@ export class TaskChatTransport {
     const earlier = [...this.page.readings].filter((reading) => reading.chatId === chatId)
 
     const twin = earlier.find((other) => other.question === question && !other.output.signal.aborted)
-    if (question !== undefined && twin !== undefined) {
+    // Who regenerates an answer that has begun to show wants another.
+    if (question !== undefined && twin !== undefined && !(rewrites(request) && twin.output.hasShown)) {
       // The first submit shows the answer. This one has nothing to add, and ends with it.
       twin.output.signal.addEventListener("abort", () => output.stop())
       abortSignal?.addEventListener("abort", () => twin.output.stop(), { signal: twin.output.signal })
@@ -140,13 +147,16 @@ export class TaskChatTransport {
   }
 
   /** It takes no signal: a message that was sent just before the page left still gets its answer. */
-  private async start({ chatId, messageId, messages, trigger }: SendRequest, input: object): Promise<Plan> {
+  private async start(sent: SendRequest, input: object): Promise<Plan> {
+    const { chatId, messages } = sent
     const { client, taskType } = this
     const last = messages.at(-1)
     const request = { taskType, input, tags: [`chat:${chatId}`] }
-    const isRewrite = trigger === "regenerate-message" || (messageId !== undefined && last?.role === "user")
+    const isRewrite = rewrites(sent)
     // The same messages from two pages make one task, unless that one has come to nothing.
     const clientRequestId = isRewrite ? undefined : `${last?.id.slice(0, 64)}:${checksum(JSON.stringify(request))}`
+    // First, or the old answer could end meanwhile and be saved among the new messages.
+    if (isRewrite) await this.tasksOf(chatId).then((tasks) => this.cancel(tasks, replacedAnswer)).catch(() => {})
     const started = await client.start({ ...request, clientRequestId })
     const known = started.deduplicated ? await client.status(started.taskId) : undefined
     const isLost = clientRequestId !== undefined && (known?.status === "FAILED" || known?.status === "CANCELLED")
@@ -155,8 +165,9 @@ export class TaskChatTransport {
     // If this fails, the earlier answer only runs to its end.
     this.tasksOf(chatId).then((tasks) => {
       const own = tasks.findIndex((task) => task.taskId === taskId)
-      const reason = isRewrite || last?.role === "assistant" ? replacedAnswer : "superseded"
-      return this.cancel(own < 0 ? [] : tasks.slice(own + 1), reason)
+      // The app is to save it only if it has a place in these messages.
+      const isKept = !isRewrite && last?.role !== "assistant" && messages.at(-2)?.role === "assistant"
+      return this.cancel(own < 0 ? [] : tasks.slice(own + 1), isKept ? "superseded" : replacedAnswer)
     }).catch(() => {})
     return { taskId, lastEventId }
   }
