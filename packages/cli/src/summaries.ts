@@ -5,15 +5,15 @@ import { describeProgress, describeSuspension } from "./watch/describe.js"
 
 const toTheSecond = (time: string | undefined): string | undefined => time?.replace(/\.\d+Z$/, "Z")
 
-const describeFailure = ({ failure }: Wire.TaskSummary): string | undefined =>
+const describeFailure = (failure: Wire.TaskSummary["failure"]): string | undefined =>
   failure && `${failure.code}: ${failure.message}`
 
 /** The one thing that says most about a task. */
 const detailOf = (task: Wire.TaskSummary): string => {
-  const { endedAt, progress, suspension, wakesAt } = task
-  const text = describeFailure(task) ??
+  const { endedAt, failure, lastFailure, progress, suspension, wakesAt } = task
+  const text = describeFailure(failure) ??
     (suspension && describeSuspension({ ...suspension, expiresAt: undefined })) ??
-    (wakesAt && `Wakes at ${toTheSecond(wakesAt)}`) ??
+    (wakesAt && `Wakes at ${toTheSecond(wakesAt)}${lastFailure ? `, after ${lastFailure.code}` : ""}`) ??
     (progress && endedAt === undefined ? describeProgress(progress) : "")
   return text.replace(/^(.{79}).{2,}$/su, "$1…")
 }
@@ -46,7 +46,8 @@ export const summaryTable = (task: Wire.TaskSummary): string => {
     Progress: progress && describeProgress(progress),
     Question: suspension && describeSuspension(suspension),
     "Suspend id": suspension?.suspendId,
-    Failure: describeFailure(task),
+    Failure: describeFailure(task.failure),
+    "Last failure": describeFailure(task.lastFailure),
     "Can retry": task.status !== "FAILED" ? undefined : task.canRetry ? "yes" : "no, its input was not kept"
   }
   return table(Object.entries(fields).filter(([, value]) => value !== undefined && value !== ""))

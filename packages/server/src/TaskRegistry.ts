@@ -67,7 +67,7 @@ export interface TaskRecord {
   readonly endedAt?: number | undefined
   /** When a revision was made. A server of version 0.1 carries it over unchanged. */
   readonly changed?: { readonly revision: number, readonly at: number } | undefined
-  /** Why the task has failed. `step` is the journal's key of the step that the failure came from. */
+  /** Why the task has failed or, before its end, was run again. `step` is the journal's key of the step to blame. */
   readonly failure?: (TaskEvent.Failure & { readonly step?: string | undefined }) | undefined
   /** The failed task that this one starts anew, and the first of that line. */
   readonly retryOf?: { readonly taskId: string, readonly firstTaskId: string } | undefined

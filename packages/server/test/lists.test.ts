@@ -20,7 +20,7 @@ describe.concurrent("lists", () => {
     const { api } = await serve(t)
     const taskId = await api.start("idle")
     const queries = ["?status=done", "?limit=0", "?limit=1e2", "?cursor=1", "?cursor=1.a/b", "?allOwners=1"]
-    for (const query of [...queries, `?tag=${"a".repeat(201)}`, `/${taskId}/steps?cursor=x`]) {
+    for (const query of [...queries, "?tag=a&tag=b", `?tag=${"a".repeat(201)}`, `/${taskId}/steps?cursor=x`]) {
       const response = await get(api.base + query)
       expect([response.status, (await response.json()).message])
         .toEqual([400, expect.stringContaining(/\?(\w+)/.exec(query)[1])])
@@ -31,6 +31,19 @@ describe.concurrent("lists", () => {
     }
     expect((await (await get(`${api.base}?status=&type=&limit=&cursor=`)).json()).tasks).toHaveLength(1)
     expect((await fetch(api.base)).status).toBe(401)
+  })
+
+  it("let an operator alone retry at a node that lacks the task's type", async (t) => {
+    const provide = Layer.succeedContext(await Effect.runPromise(Effect.scoped(Layer.build(MemoryBackend.layer))))
+    const worker = await serve(t, { provide, tasks: [task("fail", () => Effect.die("broken"))] })
+    const { url } = await serve(t, { provide })
+    const [ann, root] = ["ann", "root"].map((token) => createClient({ baseUrl: url, token }))
+    for (const client of [ann, root]) t.onTestFinished(client.close)
+    const failed = await worker.api.start("fail")
+    await eventually(async () => expect((await ann.status(failed)).canRetry).toBe(true))
+    await expect(ann.retry(failed)).rejects.toThrow("no task type")
+    expect(await ann.status((await root.retry(failed)).taskId)).toMatchObject({ taskType: "fail", retryOf: failed })
+    await expect(root.list({ owner: "" })).rejects.toMatchObject({ _tag: "InputError" })
   })
 
   it("say that the backend has no index, and the client does not try again", async (t) => {

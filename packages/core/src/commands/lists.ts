@@ -35,7 +35,7 @@ export const listQuery = ({ allOwners, cursor, limit, owner, status, tag, type }
     status: optional([statuses, (value) => [value].flat().length > 0 && [value].flat().every(isStatus)]),
     type: optional(name),
     tag: optional(["a text of 1 to 200 characters", isTag]),
-    owner: optional(text),
+    owner: optional(name),
     allOwners: optional(oneOf(true, false))
   }, { allOwners, cursor, limit, owner, status, tag, type })
 }

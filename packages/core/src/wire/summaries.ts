@@ -32,6 +32,8 @@ export interface TaskSummary {
   /** The open question. Above 2 KiB, only `status` gives its `interaction` and `uiHints`. */
   readonly suspension?: Suspension | undefined
   readonly failure?: TaskFailure | undefined
+  /** Until the task ends: the last failure after which its type's `retry` let it run again. */
+  readonly lastFailure?: TaskFailure | undefined
   /** Whether the task has failed and its input is kept. */
   readonly canRetry: boolean
   /** The failed task that this one starts anew. */

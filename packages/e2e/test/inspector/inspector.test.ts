@@ -110,7 +110,7 @@ it("shows steps, retries and waits, and goes on when a second browser context ap
 it("retries a failed task with its finished steps, and cancels the new one after asking", async () => {
   const ran = []
   const step = (name, work) => Effect.zipRight(Effect.sync(() => ran.push(name)), work)
-  const send = Effect.suspend(() => ran.length < 3 ? failure("DOWN", "It is down.") : Effect.never)
+  const send = Effect.suspend(() => ran.length < 3 ? failure("DOWN", `${"very ".repeat(300)}down.`) : Effect.never)
   const report = task("report", (_, task) =>
     Effect.zipRight(
       task.step("read", step("read", Effect.void)),
@@ -120,7 +120,7 @@ it("retries a failed task with its finished steps, and cancels the new one after
   const ada = clientOf("ada")
   const { taskId } = await ada.start({ taskType: "report" })
   const page = await open("ada", taskId)
-  await shows(page, ".failure", /DOWN It is down\./)
+  await shows(page, ".failure", /DOWN (very ){300}down\./)
   await click(page, "Retry")
   await shows(page, ".facts", new RegExp(`Retry of ${taskId.slice(0, 8)}`))
   await shows(page, ".span:has-text('read')", /kept/)
@@ -132,6 +132,16 @@ it("retries a failed task with its finished steps, and cancels the new one after
   await click(page, "Cancel task")
   await click(page, "Yes, cancel it")
   await shows(page, "a.row", /Cancelled/, /Failed/)
+})
+
+it("shows that a task waits for its next attempt, and why", async () => {
+  const again = task("again", () => failure("BUSY", "Try later."), { retry: Schedule.spaced("1 hour") })
+  const { clientOf, open } = await start([again])
+  const page = await open("ada", (await clientOf("ada").start({ taskType: "again" })).taskId)
+  await shows(page, "a.row", /Goes on in .* after BUSY/)
+  await shows(page, ".failure", /An earlier attempt failed: BUSY Try later\./)
+  await shows(page, ".span", /Queued/, /Attempt 1/, /Queued again/)
+  await shows(page, ".span:has(.lasts)", /Queued again/)
 })
 
 it("shows all of a task's text as text, within the page's width, and not inside a frame", async () => {

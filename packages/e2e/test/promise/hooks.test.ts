@@ -73,9 +73,11 @@ describe("useTask", () => {
 
   it("opens nothing without a task, starts afresh for another, cancels, and tells of an unknown one", async () => {
     const { call, render, shown, shows, site, task } = await stage()
-    await render({ a: { view: "Status" } })
+    await render({ a: { view: "Status" }, b: { view: "Status", taskId: null } })
     expect(await shown("a")).toEqual({ status: "Pending", link: "Idle" })
     expect(await call("a.cancel")).toBeUndefined()
+    expect(await call("b.cancel")).toBeUndefined()
+    expect(await shown("b")).toEqual({ status: "Pending", link: "Idle" })
     expect(site.requests).toEqual([])
 
     task.step((task) => task.progress(40))
@@ -228,13 +230,13 @@ describe("useTasks", () => {
 
   it("shares its requests, keeps unchanged tasks as they are, and holds them through an error", async () => {
     const { call, page, render, shows, site } = await stage()
-    const [a, b] = [{ limit: 5, interval: 3_600_000 }, { interval: 3_600_000, limit: 5 }]
+    const [a, b] = [{ limit: 5, interval: Infinity }, { interval: Infinity, limit: 5 }]
     await render({ a: { view: "List", options: a }, b: { view: "List", options: b } })
     await shows("b", { tasks: ["driven RUNNING"] })
-    expect(site.requests).toHaveLength(1)
-
     const before = await page.evaluateHandle(() => window.app.hooks.b.tasks[0])
     await site.task()
+    expect(site.requests).toHaveLength(1)
+
     await page.route("**/tasks?*", (route) => route.fulfill({ status: 403, json: { code: "NO", message: "No." } }))
     await call("a.refresh")
     await shows("b", { tasks: ["driven RUNNING"], error: expect.stringContaining("ServerError") })

@@ -17,19 +17,20 @@ interface Props {
 const quietMillis = 60_000
 
 const Activity = ({ now, task }: { task: TaskSummary, now: number }) => {
-  const { failure, progress, status, suspension, updatedAt, wakesAt } = task
+  const { failure, lastFailure, progress, status, suspension, updatedAt, wakesAt } = task
   if (failure) return <span className="words failed"><Text>{`${failure.code}: ${failure.message}`}</Text></span>
   if (suspension) return <span className="words"><Text>{wordsOf(suspension) ?? suspension.reasonCode}</Text></span>
   if (hasEnded(task)) {
     const said = progress?.message ?? progress?.stage
     return <span className="words"><Text>{said ?? `Ended ${relative(task.endedAt ?? updatedAt, now)}`}</Text></span>
   }
+  const after = lastFailure ? `, after ${lastFailure.code}` : ""
   const quiet = now - Date.parse(updatedAt)
   return (
     <>
       {progress && <ProgressBar percent={progress.progress} />}
       {wakesAt
-        ? <span className="words">{`Goes on ${relative(wakesAt, now)}`}</span>
+        ? <span className="words"><Text>{`Goes on ${relative(wakesAt, now)}${after}`}</Text></span>
         : status === "RUNNING" && quiet > quietMillis
           ? <span className="words silent">{`Silent for ${duration(quiet)}`}</span>
           : <span className="words"><Text>{progress?.message ?? progress?.stage}</Text></span>}

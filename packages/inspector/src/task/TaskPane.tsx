@@ -49,7 +49,9 @@ const Content = ({ changed, client, place, taskId }: Props) => {
         : <Blank title="This task cannot be read" text={explain(error)} />
   }
 
-  const { failure, status } = task
+  const { lastFailure, status } = task
+  // A summary cuts the message short.
+  const failure = live.failure ?? task.failure ?? lastFailure
   const progress = hasEnded(task) ? undefined : live.progress ?? task.progress
   const refusal = retryError ?? live.sendError
   return (
@@ -80,7 +82,10 @@ const Content = ({ changed, client, place, taskId }: Props) => {
       )}
       {failure && (
         <section className="card failure" aria-label="Failure">
-          <h3><Text>{failure.code}</Text></h3>
+          <h3>
+            {failure === lastFailure && "An earlier attempt failed: "}
+            <Text>{failure.code}</Text>
+          </h3>
           <p><Text most={20_000}>{failure.message}</Text></p>
         </section>
       )}

@@ -91,9 +91,14 @@ export const allSpans = (
   const from = Date.parse(task.createdAt)
   const to = timeOf(task.startedAt ?? task.endedAt)
   const queue: Span = { kind: "queue", name: "Queued", tone: "ACCEPTED", from, to }
+  // No event tells that an attempt is over while the next is yet to begin.
+  const since = task.status === "ACCEPTED" && task.attempt > 0 ? Date.parse(task.updatedAt) : undefined
+  const cut = (span: Span): Span =>
+    since === undefined || span.to !== undefined || span.from > since ? span : { ...span, to: since, tone: "FAILED" }
   return [
     queue,
-    ...fromLog.filter(({ kind }) => kind === "attempt" || steps.length === 0).slice(-mostFromLog),
+    ...fromLog.filter(({ kind }) => kind === "attempt" || steps.length === 0).slice(-mostFromLog).map(cut),
+    ...since === undefined ? [] : [{ ...queue, name: "Queued again", from: since, to: undefined }],
     ...steps.toReversed().map((step) => spanOfStep(step, task, now))
   ].sort((a, b) => a.from - b.from)
 }

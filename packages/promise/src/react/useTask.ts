@@ -80,21 +80,22 @@ const makeCommands = (client: Client, taskId: string | undefined) => {
  */
 export function useTask<C extends Contract, S>(
   client: TaskClient<C>,
-  taskId: string | undefined,
+  taskId: string | null | undefined,
   options: Fold<S, EventOf<C>> & ExternalStoreOptions<S>
 ): TypedTaskView<C, S>
 export function useTask<C extends Contract>(
   client: TaskClient<C>,
-  taskId: string | undefined,
+  taskId: string | null | undefined,
   options?: ExternalStoreOptions
 ): TypedTaskView<C>
 export function useTask<S>(
   client: Client,
-  taskId: string | undefined,
+  taskId: string | null | undefined,
   options: Fold<S> & ExternalStoreOptions<S>
 ): TaskView<S>
-export function useTask(client: Client, taskId: string | undefined, options?: ExternalStoreOptions): TaskView
-export function useTask(source: object, taskId: string | undefined, options: object = {}): object {
+export function useTask(client: Client, taskId: string | null | undefined, options?: ExternalStoreOptions): TaskView
+export function useTask(source: object, id: string | null | undefined, options: object = {}): object {
+  const taskId = id ?? undefined
   const client = source as Client & Partial<TaskClient<Contract>>
   const follower = useMemo(() => makeFollower(client, taskId, options), [client, keyOf(taskId, options)])
   const { cancel, cell, send } = useMemo(() => makeCommands(client, taskId), [client, taskId])

@@ -7,7 +7,7 @@ import { findOrMake, keepIfEqual, makeCell, perClient } from "./sharing.js"
 
 /** Which tasks to list. `limit` is the size of a page. */
 export interface TasksOptions extends Omit<ListQuery, "cursor"> {
-  /** The time from one reading to the next. Default: 2,000 ms. */
+  /** The time from one reading to the next. Default: 2,000 ms. `Infinity` leaves it to `refresh`. */
   readonly interval?: number | undefined
 }
 
@@ -28,6 +28,9 @@ export interface TasksView {
 
 const first = { tasks: [] as TasksView["tasks"], loading: true, error: undefined as TasksView["error"], hasMore: false }
 
+/** A timer for longer than this fires at once. */
+const longestTimer = 2 ** 31 - 1
+
 const makeList = (client: object, { interval = 2000, ...query }: TasksOptions, drop: () => void) => {
   const { commands, type = query.type } = internalsOf(client)
   const cell = makeCell(first)
@@ -40,7 +43,8 @@ const makeList = (client: object, { interval = 2000, ...query }: TasksOptions, d
     reading?.abort()
     clearTimeout(timer)
   }
-  const later = () => timer = setTimeout(() => globalThis.document?.hidden ? later() : refresh(), interval)
+  const later = () =>
+    timer = setTimeout(() => globalThis.document?.hidden ? later() : refresh(), Math.min(interval, longestTimer))
 
   const refresh = async () => {
     stop()

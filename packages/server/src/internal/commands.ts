@@ -34,6 +34,8 @@ export interface StoredRequest {
 export interface Inheritance {
   readonly retryOf: TaskRecord["retryOf"]
   readonly entries: ReadonlyArray<Entry>
+  /** Whether a type that this node does not know is left to the node that runs it. */
+  readonly anyType: boolean
 }
 
 export type Answer<A> = Effect.Effect<A, Refusal | BackendError>
@@ -105,7 +107,8 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
     Effect.gen(function*() {
       if (stopping()) return yield* shuttingDown()
       const type = settings.types.get(taskType)
-      yield* checkInput(settings, taskType, input)
+      const isKnown = type !== undefined || settings.contracts.has(taskType)
+      if (isKnown || inheritance?.anyType !== true) yield* checkInput(settings, taskType, input)
 
       const files = uploads.map(({ content }) => content)
       const attachments = uploads.map(({ content, ...rest }) => ({ ...rest, size: content.length }))

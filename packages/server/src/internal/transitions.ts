@@ -8,7 +8,7 @@
  *
  * The steps of a question are in `suspensions.ts`.
  */
-import type { Wire } from "@effect-taskbridge/protocol"
+import type { TaskEvent, Wire } from "@effect-taskbridge/protocol"
 import type { Draft, Entry } from "../EventLog.js"
 import type { Task } from "../Task.js"
 import { isQueued, type Suspension, type TaskRecord } from "../TaskRegistry.js"
@@ -48,11 +48,15 @@ export const event = (type: string, record: TaskRecord, now: number, payload: ob
 
 const longestMessage = 1000
 
+/** What a record keeps of a failure. */
+const brief = ({ code, message, ...rest }: TaskEvent.Failure): TaskEvent.Failure =>
+  ({ ...rest, code: code.slice(0, 200), message: message.slice(0, longestMessage) })
+
 export const failed = (code: string, message: string, retryable: boolean, step?: string): Ending => ({
   status: "FAILED",
   payload: JSON.stringify({ code, message, retryable }),
   code,
-  failure: { code: code.slice(0, 200), message: message.slice(0, longestMessage), retryable, step }
+  failure: { ...brief({ code, message, retryable }), step }
 })
 
 export const timeLimit = { code: "TIME_LIMIT_EXCEEDED", message: "The task did not end within its time limit." }
@@ -160,8 +164,16 @@ export const park = (writer: string, until: Deadline, suspendId?: string): Trans
 }
 
 /** Runs a failed task again later. The entries make its journal forget the failure. */
-export const retry = (writer: string, { retries, until }: NextTry, entries: ReadonlyArray<Entry>): Transition<void> =>
-(record, now) => record.writer === writer ? { ...release({ ...record, retries }, now, until), entries } : unchanged
+export const retry = (
+  writer: string,
+  { retries, until }: NextTry,
+  failure: TaskEvent.Failure,
+  entries: ReadonlyArray<Entry>
+): Transition<void> =>
+(record, now) =>
+  record.writer === writer
+    ? { ...release({ ...record, retries, failure: brief(failure) }, now, until), entries }
+    : unchanged
 
 /** Queues a parked task whose time has come. Answers whether it is awake, by this step or another. */
 export const wake: Transition<boolean> = (record, now) => {

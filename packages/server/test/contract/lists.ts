@@ -198,6 +198,32 @@ export const lists = (serve) => {
     expect((await ann.steps(failed)).steps).toMatchObject([{ name: "sure#1", status: "EXPIRED" }])
     expiresIn = 60_000
     await reaches((await ann.retry(failed)).taskId, "SUSPENDED")
+    expect(await ann.retry(failed)).toMatchObject({ status: "SUSPENDED", deduplicated: true })
+  })
+
+  it("says why a task waits to run again, until it has ended", async (t) => {
+    const busy = new Task.TaskFailure({ code: "BUSY", message: "m".repeat(1001), retryable: true })
+    const { ann, api } = await stage(t, { tasks: [task("again", () => busy, { retry: Schedule.spaced("1 hour") })] })
+    const taskId = await api.start("again")
+    await eventually(async () => expect((await ann.status(taskId)).wakesAt).toEqual(aTime))
+    const { failure, lastFailure } = await ann.status(taskId)
+    expect([failure, lastFailure]).toEqual([undefined, { code: "BUSY", message: "m".repeat(1000), retryable: true }])
+    await ann.cancel(taskId)
+    expect(JSON.stringify(await ann.status(taskId))).not.toContain("BUSY")
+  })
+
+  it("lists and retries a task past its retention while onEnded is owed, and then lets it go", async (t) => {
+    const paid = Effect.unsafeMakeLatch()
+    const owes = task("owes", () => failure(), { onEnded: () => paid.await })
+    const { ann, api, until } = await stage(t, { tasks: [owes], retention: 50 })
+    const failed = await until("FAILED", "owes", { tags: ["t"] })
+    const summary = await ann.status(failed)
+    await api.start("echo")
+    await eventually(async () => expect((await ann.list()).tasks).toEqual([summary]))
+    expect([summary.canRetry, summary.wakesAt, (await ann.retry(failed)).retryOf]).toEqual([true, undefined, failed])
+    paid.unsafeOpen()
+    await eventually(async () => expect([idsIn(await ann.list()), idsIn(await ann.list({ tag: "t" }))]).toEqual([[], []]))
+    await expect(ann.retry(failed)).rejects.toMatchObject({ code: "TASK_EXPIRED" })
   })
 
   it("tells a durable task's steps, tries and waits in pages, and their results to an operator alone", async (t) => {

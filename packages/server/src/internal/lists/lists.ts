@@ -102,8 +102,12 @@ export const makeLists = ({ commands, log, registry, settings, tasks }: {
         // The request id makes every retry of one task the same start.
         const request = { clientRequestId: `\0retry ${taskId}`, taskType, input, metadata, tags }
         const retryOf = { taskId, firstTaskId: record.retryOf?.firstTaskId ?? taskId }
-        const started = yield* commands.start({ owner }, request, uploads, { retryOf, entries })
-        return { taskId: started.taskId, retryOf: taskId, status: started.status, deduplicated: started.deduplicated }
+        // An operator's node may share the backend of an app, and have none of its types.
+        const inheritance = { retryOf, entries, anyType: principal.operator === true }
+        const { deduplicated, ...started } = yield* commands.start({ owner }, request, uploads, inheritance)
+        const earlier = deduplicated ? yield* registry.get(started.taskId) : undefined
+        const standing = earlier === undefined ? started.status : statusOf(earlier)
+        return { taskId: started.taskId, retryOf: taskId, status: standing, deduplicated }
       }).pipe(span("retry", { taskId }))
   }
 }

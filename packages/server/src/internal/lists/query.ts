@@ -8,16 +8,18 @@ import { invalid, type Refusal } from "../refusal.js"
 export const queryOf = (url: string): Core.ListQuery => {
   const search = new URLSearchParams(/\?([^#]*)/.exec(url)?.[1])
   // A form sends the fields that were left empty.
-  const given = (name: string) => search.get(name) || undefined
+  const all = (name: string) => search.getAll(name).filter(Boolean)
+  /** A field that comes twice stays an array, which the check refuses. */
+  const given = (name: string) => all(name).length > 1 ? all(name) : all(name)[0]
   const [limit, allOwners] = [given("limit"), given("allOwners")]
-  const statuses = search.getAll("status").filter(Boolean).flatMap((each) => each.split(","))
+  const statuses = all("status").flatMap((each) => each.split(","))
   return {
     status: statuses.length > 0 ? statuses : undefined,
     type: given("type"),
     tag: given("tag"),
     owner: given("owner"),
     cursor: given("cursor"),
-    limit: /^\d{1,9}$/.test(limit ?? "") ? Number(limit) : limit,
+    limit: /^\d{1,9}$/.test(String(limit)) ? Number(limit) : limit,
     allOwners: allOwners === "true" || (allOwners === "false" ? false : allOwners)
   } as Core.ListQuery
 }

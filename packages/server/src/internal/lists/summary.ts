@@ -22,6 +22,7 @@ const questionOf = (record: TaskRecord): Core.Suspension | undefined => {
 const fromIndex = (listed: Listed): Core.TaskSummary => {
   const { activeAt = 0, hasBlobs, last, position, record } = listed
   const { attempt, changed, failure, metadata, owner, parked, retryOf, startedAt, tags = [], taskId, taskType } = record
+  const why = failure && { code: failure.code, message: failure.message, retryable: failure.retryable }
   const createdAt = Math.floor(position / 1000)
   return {
     taskId,
@@ -39,7 +40,8 @@ const fromIndex = (listed: Listed): Core.TaskSummary => {
     lastEventId: last > 0 ? String(last) : undefined,
     progress: readProgress(listed),
     suspension: questionOf(record),
-    failure: failure && { code: failure.code, message: failure.message, retryable: failure.retryable },
+    failure: hasEnded(record) ? why : undefined,
+    lastFailure: hasEnded(record) ? undefined : why,
     canRetry: record.status === "FAILED" && hasBlobs,
     retryOf: retryOf?.taskId
   }

@@ -42,7 +42,7 @@ export const afterFailure = (
       : undefined
     if (next !== undefined) {
       yield* Effect.annotateLogs(Effect.logInfo("A task will run again"), { code, at: transitions.iso(next.until) })
-      return transitions.retry(writer, next, durable ? yield* durable.forget(error) : [])
+      return transitions.retry(writer, next, failure, durable ? yield* durable.forget(error) : [])
     }
     const details = Predicate.hasProperty(error, detailsKey) ? error[detailsKey] : undefined
     const payload = details === undefined ? JSON.stringify(failure) : encode({ ...failure, details })
