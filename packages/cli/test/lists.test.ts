@@ -34,6 +34,13 @@ describe.concurrent("list, show and retry", () => {
     expect([code, controls.test(stdout)]).toEqual([0, false])
   })
 
+  it("list and show say why a task waits to run again", async () => {
+    const taskId = await server.start("again")
+    const [list, show] = await Promise.all([run("list", "--type", "again"), run("show", taskId)])
+    expect(list.stdout).toMatch(/Wakes at .*, after BUSY\n$/)
+    expect(show.stdout).toMatch(/^Last failure +BUSY: Later\.$/m)
+  })
+
   it("serve --metrics gives the metrics to the token's holder, and --operator all owners' tasks", async () => {
     const serving = launch(["serve", "--port", "0", "--metrics", "--operator"], { TASKBRIDGE_TOKEN: "made-up" })
     const [, url] = await serving.until(/Listening on (.*)\n/)

@@ -2,6 +2,7 @@ import { Authenticator, NodeTaskServer, Task } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as ManagedRuntime from "effect/ManagedRuntime"
+import * as Schedule from "effect/Schedule"
 import { randomUUID } from "node:crypto"
 import { afterAll } from "vitest"
 import { sampleTasks } from "../../src/serve/sampleTasks.js"
@@ -22,6 +23,11 @@ const tasks = [
       )
   }),
   Task.make({ type: "fail", handler: () => new Task.TaskFailure({ code: "BROKEN", message: "two\nlines" }) }),
+  Task.make({
+    type: "again",
+    retry: Schedule.spaced("1 hour"),
+    handler: () => new Task.TaskFailure({ code: "BUSY", message: "Later.", retryable: true })
+  }),
   Task.make({
     type: "hostile",
     handler: (_, task) =>
