@@ -222,7 +222,9 @@ export const lists = (serve) => {
     await eventually(async () => expect((await ann.list()).tasks).toEqual([summary]))
     expect([summary.canRetry, summary.wakesAt, (await ann.retry(failed)).retryOf]).toEqual([true, undefined, failed])
     paid.unsafeOpen()
-    await eventually(async () => expect([idsIn(await ann.list()), idsIn(await ann.list({ tag: "t" }))]).toEqual([[], []]))
+    for (const query of [{}, { tag: "t" }]) {
+      await eventually(async () => expect(idsIn(await ann.list(query))).toEqual([]))
+    }
     await expect(ann.retry(failed)).rejects.toMatchObject({ code: "TASK_EXPIRED" })
   })
 
