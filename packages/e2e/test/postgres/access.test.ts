@@ -95,6 +95,21 @@ it("holds at most seven connections however many observe, and leaves no row and 
   }
 })
 
+it("reads by an index, though its statements were planned when the tables were nearly empty", async (t) => {
+  const { connections, node, query, schema } = await cluster(t)
+  const { api, stop } = await node()
+  const runOne = async () => expect(await endOf(api, await api.start("echo"))).toBe("COMPLETED")
+  await runOne()
+  await query("VACUUM ANALYZE tasks, events, blobs")
+  // Postgres settles on a plan after five uses.
+  for (const _ of oneTo(8)) await runOne()
+  // A session reports its counts when it ends.
+  await stop()
+  await eventually(async () => expect(await connections()).toBe(0))
+  const scanned = `SELECT relname FROM pg_stat_user_tables WHERE schemaname = '${schema}' AND seq_tup_read > 0`
+  expect(await query(`${scanned} AND relname IN ('tasks', 'events', 'blobs')`)).toEqual([])
+})
+
 describe.concurrent("behind PgBouncer in transaction mode", () => {
   const startPooler = async (t, { schema, store }) => {
     const [folder, port] = [temporaryFolder("pgbouncer"), await freePort()]

@@ -23,6 +23,8 @@ export interface Settings {
   readonly address: Address
   /** For how many milliseconds Postgres may owe an answer and send nothing. */
   readonly patience: number
+  /** Settings for the plans that it keeps. Behind a pooler it keeps none, and sets nothing. */
+  readonly session?: Readonly<Record<string, string>> | undefined
   readonly onSilence: (why: Error) => void
 }
 
@@ -50,7 +52,8 @@ const nameOf = (text: string): string =>
   names.get(text) ?? names.set(text, createHash("sha256").update(text).digest("base64url")).get(text)!
 
 /** Rejects unless it leads to a primary within five seconds. */
-export const connect = async ({ address, onSilence, patience }: Settings, signal: AbortSignal): Promise<Connection> => {
+export const connect = async (settings: Settings, signal: AbortSignal): Promise<Connection> => {
+  const { address, onSilence, patience, session = {} } = settings
   const client = new pg.Client({
     connectionString: Redacted.value(address.url),
     connectionTimeoutMillis: connectTimeout,
@@ -107,11 +110,12 @@ export const connect = async ({ address, onSilence, patience }: Settings, signal
 
   try {
     await client.connect()
-    const [session] = await send("SELECT pg_backend_pid() AS pid, pg_is_in_recovery() AS standby")
-    const { pid, standby } = session as { pid: number, standby: boolean }
+    const [server] = await send("SELECT pg_backend_pid() AS pid, pg_is_in_recovery() AS standby")
+    const { pid, standby } = server as { pid: number, standby: boolean }
     if (standby) throw new Error("it is a standby. Give the address of the primary")
     // A pooler makes up the process id with which it greets a client.
     pooled = pid !== (client as { processID?: number }).processID
+    if (!pooled) await Promise.all(Object.entries(session).map(([name, value]) => send(`SET ${name} = ${value}`)))
   } catch (error) {
     destroy(error as Error)
     throw error

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { setMaxListeners } from "node:events"
 import type { Address } from "./address.js"
-import { connect, type Connection } from "./connection.js"
+import { connect, type Connection, type Settings } from "./connection.js"
 
 /** A place for one connection. */
 export interface Slot {
@@ -14,7 +14,7 @@ export interface Slot {
 }
 
 export interface Connections {
-  readonly slot: (options?: { readonly address?: Address | undefined, readonly patience?: number }) => Slot
+  readonly slot: (options?: { readonly address?: Address | undefined } & Pick<Settings, "session">) => Slot
   /** Changes whenever a connection is made. */
   readonly generation: () => number
 }
@@ -52,7 +52,8 @@ export const makeConnections = (address: Address, patience: number): Effect.Effe
 
       const settings = {
         address: options?.address ?? address,
-        patience: options?.patience ?? patience,
+        patience,
+        session: options?.session,
         // The others have most likely met the same fate, and would each take as long to find out.
         onSilence: (why: Error) => each(({ destroy }) => destroy(why))
       }

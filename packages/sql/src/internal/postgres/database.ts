@@ -1,4 +1,4 @@
-/** Postgres as a `Database`, on a fixed number of connections that keep no state between transactions. */
+/** Postgres as a `Database`, on a fixed number of connections that need no state between transactions. */
 import { BackendError } from "@effect-taskbridge/server"
 import { SqlError } from "@effect/sql/SqlError"
 import * as Statement from "@effect/sql/Statement"
@@ -35,17 +35,19 @@ const writers = 3
 /** How long the bulk connection may be idle in a transaction, as it seems to be while a large blob arrives. */
 const bulkMillis = 600_000
 
-/**
- * Our statements find their rows by an index, but a plan that was made while a table was small would go on reading all
- * of it. The limits free the locks of a node that has frozen, and keep sessions from piling up behind one.
- */
+/** Our statements find their rows by an index, but a plan made for a small table would go on reading all of it. */
+const byIndex = {
+  enable_seqscan: "off",
+  enable_bitmapscan: "off",
+  enable_hashjoin: "off",
+  enable_mergejoin: "off",
+  jit: "off"
+}
+
+/** The limits free the locks of a node that has frozen, and keep sessions from piling up behind one. */
 const begin = (limit: number, more?: Record<string, string>): string => {
   const settings = {
-    enable_seqscan: "off",
-    enable_bitmapscan: "off",
-    enable_hashjoin: "off",
-    enable_mergejoin: "off",
-    jit: "off",
+    ...byIndex,
     plan_cache_mode: "force_generic_plan",
     idle_in_transaction_session_timeout: limit,
     lock_timeout: Math.ceil(1.5 * limit),
@@ -158,7 +160,7 @@ export const openDatabase = (
       return { read: transact, transact }
     }
 
-    const read = singly(connections.slot())
+    const read = singly(connections.slot({ session: byIndex }))
     const opening = begin(patience)
     const writing = new Map(Array.from({ length: writers }, () => connections.slot()).map((slot) =>
       [slot, singly(slot, opening)]))
