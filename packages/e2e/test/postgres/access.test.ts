@@ -36,6 +36,7 @@ describe.concurrent("the start", () => {
       [{ url: secret, listenUrl: "x" }, "listenUrl: "],
       [{ url: secret, schema: "a\"b" }, "schema must be"],
       [{ url: secret.replace(/:\d+\//, `:${await freePort()}/`) }, "ECONNREFUSED"],
+      [{ url: `${secret}?port=99999` }, "Port should be"],
       [{ url: secret, schema: "another" }, "permission denied for database"],
       [{ url: secret.replace(/postgres$/, schema) }, "has the encoding LATIN1"],
       [{ url: secret, schema }, "has format 99, from a later version"]

@@ -86,11 +86,14 @@ export const connect = async (settings: Settings, signal: AbortSignal): Promise<
   }, tick).unref()
   const abort = (): void => destroy(new Error("the backend is closed"))
   signal.addEventListener("abort", abort)
-  client.on("error", destroy).on("end", () => {
+  const release = (): void => {
     open = false
     clearInterval(watchdog)
     signal.removeEventListener("abort", abort)
-  })
+  }
+  client.on("error", destroy).on("end", release)
+  // The driver never comes to listen to a socket that refuses its port at once.
+  socket().on("error", release)
 
   const uncork = (): void => socket().uncork()
   const send: Connection["send"] = (text, parameters) =>
