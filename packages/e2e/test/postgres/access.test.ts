@@ -103,7 +103,7 @@ it("reads by an index, though its statements were planned when the tables were n
   await runOne()
   await query("VACUUM ANALYZE tasks, events, blobs")
   // Postgres settles on a plan after five uses.
-  for (const _ of oneTo(8)) await runOne()
+  for (let runs = 0; runs < 8; runs++) await runOne()
   // A session reports its counts when it ends.
   await stop()
   await eventually(async () => expect(await connections()).toBe(0))
