@@ -11,8 +11,14 @@ const resolve = {
   ]
 }
 
-// These need only Node, but take half a minute each, so they run with the slow tests.
-const slow = ["packages/node/test/mux.test.ts", "packages/sql/test/contract.test.ts"]
+// These need only Node, but start many processes or take half a minute, so they run with the slow tests.
+const slow = [
+  "packages/cli/test/**/*.test.ts",
+  "packages/client/test/operators/kill.test.ts",
+  "packages/node/test/mux.test.ts",
+  "packages/sql/test/contract.test.ts",
+  "examples/programs.test.ts"
+]
 
 export default [
   {
