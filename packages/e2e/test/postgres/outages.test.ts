@@ -47,6 +47,8 @@ describe.concurrent("the way to Postgres changes", () => {
       expect(await query(`SELECT 1 FROM pg_stat_replication WHERE flush_lsn >= '${lsn}'`)).toHaveLength(1))
     const next = new pg.Client(standby.url).on("error", () => {})
     await next.connect().then(() => next.query("SELECT pg_promote()")).finally(() => next.end())
+    // This read leaves a connection on the old primary, where no write of its own will ever fail.
+    await eventually(async () => expect((await node.api.poll(asking.taskId)).status).toBe(200))
     relay.pointAt(standby.port)
     await expectWorking(node, asking)
     await eventually(async () => expect(await sessions()).toEqual([]))

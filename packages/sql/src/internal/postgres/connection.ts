@@ -11,6 +11,8 @@ export interface Connection {
   readonly client: pg.Client
   /** Whether a pooler is in between, so that each transaction may meet another session. */
   readonly pooled: boolean
+  /** Whether the server took writes when the connection was made. */
+  readonly writable: boolean
   /** Text with no parameters may hold several statements. */
   readonly send: (text: string, parameters?: ReadonlyArray<unknown>) => Promise<Rows>
   readonly isOpen: () => boolean
@@ -65,6 +67,7 @@ export const connect = async (settings: Settings, signal: AbortSignal): Promise<
   const socket = (): Socket => client.connection.stream as Socket
   let open = true
   let pooled = true
+  let writable: boolean
   let owed = 0
   /** The bytes that had been sent when nothing was owed, and those that had come at the last tick. */
   let [written, read] = [0, 0]
@@ -113,8 +116,10 @@ export const connect = async (settings: Settings, signal: AbortSignal): Promise<
 
   try {
     await client.connect()
-    const [server] = await send("SELECT pg_backend_pid() AS pid, pg_is_in_recovery() AS standby")
-    const { pid, standby } = server as { pid: number, standby: boolean }
+    const [server] = await send(`SELECT pg_backend_pid() AS pid, pg_is_in_recovery() AS standby,
+      current_setting('transaction_read_only') = 'off' AS writes`)
+    const { pid, standby, writes } = server as { pid: number, standby: boolean, writes: boolean }
+    writable = writes
     if (standby) throw new Error("it is a standby. Give the address of the primary")
     // A pooler makes up the process id with which it greets a client.
     pooled = pid !== (client as { processID?: number }).processID
@@ -130,5 +135,5 @@ export const connect = async (settings: Settings, signal: AbortSignal): Promise<
     // A peer that has gone silent never confirms the end.
     socket().once("finish", () => socket().destroy())
   }
-  return { client, pooled, send, isOpen: () => open, retire, destroy }
+  return { client, pooled, writable, send, isOpen: () => open, retire, destroy }
 }

@@ -41,7 +41,10 @@ export const makeConnections = (address: Address, patience: number): Effect.Effe
         return new Promise<void>((resolve) => setImmediate(() => resolve(closing.abort())))
       }))
     let generation = 0
-    let movedAt = -Infinity
+    // After a switchover the old primary may stay up, and would answer reads with what it last knew. So once writes
+    // have been refused, the first connection that can write again ends all that were begun before it.
+    let refusesWrites = false
+    let moves = 0
 
     const slot: Connections["slot"] = (options) => {
       let made: Connection | undefined
@@ -59,9 +62,19 @@ export const makeConnections = (address: Address, patience: number): Effect.Effe
       }
       const open = async (): Promise<Connection> => {
         try {
-          made = await connect(settings, closing.signal)
+          const movesBefore = moves
+          const connection = await connect(settings, closing.signal)
+          if (moves !== movesBefore) {
+            connection.retire()
+            return open()
+          }
+          if (refusesWrites && connection.writable) {
+            refusesWrites = false
+            moves++
+            each(({ retire }) => retire())
+          }
           generation++
-          return made
+          return made = connection
         } catch (error) {
           promise = undefined
           refuse(error)
@@ -80,10 +93,7 @@ export const makeConnections = (address: Address, patience: number): Effect.Effe
           if (isStatementsFault(error)) return
           if (connection === made) refuse(error)
           connection.retire()
-          // After a switchover the old primary may stay up, and would answer reads with what it last knew.
-          if (!isReadOnly(error) || performance.now() - movedAt < patience) return
-          movedAt = performance.now()
-          each(({ retire }) => retire())
+          refusesWrites ||= isReadOnly(error)
         }
       }
     }
