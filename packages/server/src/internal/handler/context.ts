@@ -15,7 +15,10 @@ export interface Attachment extends AttachmentFacts {
 }
 
 /** What a task asks of its client. */
-export type Question<Type extends string> = QuestionIn<Duration.DurationInput, Type>
+export interface Question<Type extends string> extends QuestionIn<Duration.DurationInput, Type> {
+  /** 24 hours by default. `Duration.infinity` waits for ever. */
+  readonly expiresIn?: Duration.DurationInput | undefined
+}
 
 /** A handler's view of its task, and its way to speak to observers. */
 export interface Context extends RunFacts {
