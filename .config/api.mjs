@@ -1,4 +1,4 @@
-// Writes the report of the public API to docs/api/. With --check, fails if the committed one differs.
+// Writes the report of the public API to .config/api/. With --check, fails if the committed one differs.
 // Either way it fails for an export that has no doc comment.
 import { execFileSync } from "node:child_process"
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
@@ -68,13 +68,13 @@ const help = (...words) =>
   })
 reports.set("cli.txt", ["serve", "start", "watch", "act", "cancel"].map((command) => help(command)).join("\n"))
 
-const folder = join(root, "docs/api")
+const folder = join(root, ".config/api")
 const problems = undocumented.map((name) => `${name} has no doc comment.`)
 if (process.argv.includes("--check")) {
   const committed = (name) => existsSync(join(folder, name)) ? readFileSync(join(folder, name), "utf8") : undefined
   for (const name of new Set([...reports.keys(), ...readdirSync(folder)])) {
     if (committed(name) !== reports.get(name)) {
-      problems.push(`docs/api/${name} is out of date. If the change is meant, and breaks no user, run: npm run api`)
+      problems.push(`.config/api/${name} is out of date. If the change is meant, and breaks no user, run: npm run api`)
     }
   }
 } else {

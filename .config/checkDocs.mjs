@@ -14,7 +14,8 @@ for (const path of [folder, effect4Folder]) {
 
 const pages = [
   "README.md",
-  ...readdirSync(join(root, "docs")).filter((name) => name.endsWith(".md")).map((name) => `docs/${name}`)
+  ...readdirSync(join(root, "docs"), { recursive: true }).filter((name) => name.endsWith(".md"))
+    .map((name) => `docs/${name}`)
 ]
 let blocks = 0
 for (const page of pages) {
@@ -25,7 +26,8 @@ for (const page of pages) {
     // Blank lines in front make an error's line number that of the page.
     const before = "\n".repeat(text.slice(0, index).split("\n").length)
     const ending = language === "tsx" ? "tsx" : language.startsWith("j") ? "js" : "ts"
-    const home = page === "docs/effect4.md" || code.includes("@effect-taskbridge/effect4") ? effect4Folder : folder
+    const isEffect4 = page === "docs/client/effect4.md" || code.includes("@effect-taskbridge/effect4")
+    const home = isEffect4 ? effect4Folder : folder
     // A block that opens with a file's name is that file, and the page's other blocks can import it.
     const [, name = `${blocks}.${ending}`] = /^\/\/ (\S+\.tsx?)\n/.exec(code) ?? []
     const file = join(home, basename(page, ".md"), name)

@@ -13,7 +13,7 @@ Only by name: ${Object.keys(onRequest).join(", ")}.
   --scale N    Multiplies every count. Default: 1.
   --rounds N   Measured rounds after the warm-up. Default: 5.
   --profile    Saves CPU profiles of our contestants in .cache/profiles, and prints their hottest functions.
-  --write      Puts the results into docs/performance.md.`
+  --write      Puts the results into docs/reference/performance.md.`
 
 /** A group that takes this long hangs. */
 const groupLimitMinutes = 10
@@ -73,7 +73,7 @@ const report = async (name: string): Promise<void> => {
     const rows = await runGroup(name, options)
     console.log(`\n## ${name} (${since(start)})\n\n${table(rows)}`)
     verdicts.push(...rows.flatMap((row) => row.result?.met ?? []))
-    if (options.write) writeResults(join(root, "docs/performance.md"), name, rows, options.rounds)
+    if (options.write) writeResults(join(root, "docs/reference/performance.md"), name, rows, options.rounds)
   } catch (error) {
     console.error(`\n## ${name} failed\n\n${(error as Error).message}`)
     process.exitCode = 1

@@ -48,7 +48,7 @@ it("every group has its place in the manual, and writing replaces only that", ()
   const folder = temporaryFolder("bench")
   onTestFinished(folder.remove)
   const page = join(folder.path, "performance.md")
-  const original = readFileSync(join(root, "docs/performance.md"), "utf8")
+  const original = readFileSync(join(root, "docs/reference/performance.md"), "utf8")
   writeFileSync(page, original)
   for (const work of ["stale", "fresh"]) {
     for (const name of groups.keys()) writeResults(page, name, [{ work: `${work} row`, ours: "1" }])

@@ -1,4 +1,5 @@
-// Where the published backend differs from its specification, on the bare wire. The numbers are docs/protocol.md's.
+// Where the published backend differs from its specification, on the bare wire. The numbers are
+// docs/reference/protocol.md's.
 import { randomUUID } from "node:crypto"
 import { once } from "node:events"
 import { afterAll, beforeAll, describe, expect, it } from "vitest"

@@ -1,4 +1,6 @@
-/** The frames of the multiplexed socket, this project's addition to the protocol. docs/mux.md specifies them. */
+/**
+ * The frames of the multiplexed socket, this project's addition to the protocol. docs/reference/mux.md specifies them.
+ */
 import * as Schema from "effect/Schema"
 
 export { muxVersion as version, readServerFrame, type ServerFrame, tokenCodes } from "@effect-taskbridge/core"

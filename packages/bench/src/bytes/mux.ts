@@ -1,4 +1,4 @@
-// The multiplexed socket of docs/mux.md, for `burst`, `cuts` and `idle` tasks.
+// The multiplexed socket of docs/reference/mux.md, for `burst`, `cuts` and `idle` tasks.
 import type { Mux } from "@effect-taskbridge/protocol"
 import type { Duplex } from "node:stream"
 import type { WebSocket } from "ws"

@@ -1,4 +1,4 @@
-// The frames of the multiplexed socket, this project's addition to the protocol. docs/mux.md specifies them.
+// The frames of the multiplexed socket, this project's addition to the protocol. docs/reference/mux.md specifies them.
 
 /** The version of the multiplexed socket's frames. */
 export const muxVersion = 1

@@ -1,5 +1,5 @@
-// Our server against what the Android SDK expects. The SDK itself does not run here (see docs/protocol.md): its HTTP
-// library sends its requests, and the answers are held to its models.
+// Our server against what the Android SDK expects. The SDK itself does not run here (see docs/reference/protocol.md):
+// its HTTP library sends its requests, and the answers are held to its models.
 import { Authenticator, NodeTaskServer, Task } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"

@@ -1,4 +1,4 @@
-// The recipes of docs/your-app.md, as the manual has them, in a project with the real frameworks.
+// The recipes of docs/server/your-app.md, as the manual has them, in a project with the real frameworks.
 import { createClient } from "@effect-taskbridge/promise"
 import { createHmac } from "node:crypto"
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs"
@@ -12,7 +12,7 @@ import { startRedis } from "../support/redis.js"
 import { bun } from "../support/runtimes.js"
 import { emptyProject } from "./project.js"
 
-const manual = readFileSync(join(root, "docs/your-app.md"), "utf8")
+const manual = readFileSync(join(root, "docs/server/your-app.md"), "utf8")
 const recipes = Object.fromEntries(
   Array.from(manual.matchAll(/^```ts\n\/\/ (\S+\.ts)\n(.*?)^```/gms), ([, name, code]) => [name, code])
 )

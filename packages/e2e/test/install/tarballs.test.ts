@@ -52,7 +52,7 @@ describe("the tarballs", () => {
       .toMatch(/^4\./)
     expect(existsSync(join(project.path, "node_modules/@effect"))).toBe(false)
 
-    const [, program] = /^```ts\n(.*?)^```/ms.exec(readFileSync(join(root, "docs/effect4.md"), "utf8"))
+    const [, program] = /^```ts\n(.*?)^```/ms.exec(readFileSync(join(root, "docs/client/effect4.md"), "utf8"))
     await expectToRun(project.path, program, await serveFrom(join(root, "packages/cli/bin/taskbridge.js")))
     const entries = ["", "/browser", "/node", "/testing"].map((entry) => `@effect-taskbridge/effect4${entry}`)
     await expectToTypeCheck(project.path, program, entries)

@@ -1,4 +1,7 @@
-/** The commands that we and BullMQ send, by arguments that are valid for them. docs/deployment.md lists them. */
+/**
+ * The commands that we and BullMQ send, by arguments that are valid for them. docs/operations/deployment.md lists
+ * them.
+ */
 const commandsByArguments = {
   "": "info ping time",
   K: "del exists get hgetall hlen incr llen persist pttl scard smembers subscribe unlink unsubscribe zcard zpopmin",

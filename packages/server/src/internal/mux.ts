@@ -1,4 +1,4 @@
-/** Many tasks on one socket, authenticated in band. docs/mux.md specifies the frames. */
+/** Many tasks on one socket, authenticated in band. docs/reference/mux.md specifies the frames. */
 import { Mux } from "@effect-taskbridge/protocol"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"

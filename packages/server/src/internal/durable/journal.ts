@@ -1,4 +1,6 @@
-/** A durable run's copy of its task's journal, and the format of the entries. docs/formats.md describes it. */
+/**
+ * A durable run's copy of its task's journal, and the format of the entries. docs/reference/formats.md describes it.
+ */
 import * as Effect from "effect/Effect"
 import type { Entry } from "../../EventLog.js"
 import { TaskFailure } from "../../Task.js"
