@@ -1,7 +1,9 @@
-// Type-checks every TypeScript block of the README and docs/ as a module of its own, against the built packages.
+// Checks the manual: each link leads somewhere, and each TypeScript block compiles as a module of its own, against the
+// built packages.
 import { spawnSync } from "node:child_process"
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
-import { basename, dirname, join } from "node:path"
+import { dirname, join } from "node:path"
+import { brokenLinks } from "./checkLinks.mjs"
 import { root } from "./packages.mjs"
 
 const folder = join(root, ".cache/docs")
@@ -13,10 +15,15 @@ for (const path of [folder, effect4Folder]) {
 }
 
 const pages = [
-  "README.md",
+  ...readdirSync(root).filter((name) => name.endsWith(".md")),
   ...readdirSync(join(root, "docs"), { recursive: true }).filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`)
 ]
+
+const broken = pages.flatMap((page) => brokenLinks(root, page))
+for (const line of broken) console.log(line)
+console.log(`${broken.length} broken links in ${pages.length} pages`)
+
 let blocks = 0
 for (const page of pages) {
   const text = readFileSync(join(root, page), "utf8")
@@ -30,31 +37,33 @@ for (const page of pages) {
     const home = isEffect4 ? effect4Folder : folder
     // A block that opens with a file's name is that file, and the page's other blocks can import it.
     const [, name = `${blocks}.${ending}`] = /^\/\/ (\S+\.tsx?)\n/.exec(code) ?? []
-    const file = join(home, basename(page, ".md"), name)
+    const file = join(home, page.replace(/\.md$/, ""), name)
     mkdirSync(dirname(file), { recursive: true })
     writeFileSync(file, `${before}${code}export {}\n`)
     blocks++
   }
 }
 
-writeFileSync(
-  join(folder, "tsconfig.json"),
-  JSON.stringify({
-    extends: "../../.config/tsconfig.base.json",
-    compilerOptions: {
-      noEmit: true,
-      checkJs: true,
-      jsx: "react-jsx",
-      types: ["node"],
-      module: "preserve",
-      moduleResolution: "bundler"
-    },
-    include: [".", "../../packages/effect4/.cache/docs"]
-  })
-)
-const { status } = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", folder], {
-  cwd: root,
-  stdio: "inherit"
+// A stricter flag can hide an error as well as show one, so an example must hold both with and without ours.
+const configs = {
+  "plain strict": { compilerOptions: { strict: true, target: "ES2022", skipLibCheck: true } },
+  "this project's flags": { extends: "../../.config/tsconfig.base.json" }
+}
+const results = Object.entries(configs).map(([name, config], index) => {
+  const file = join(folder, `tsconfig.${index}.json`)
+  const compilerOptions = {
+    ...config.compilerOptions,
+    noEmit: true,
+    checkJs: true,
+    jsx: "react-jsx",
+    types: ["node"],
+    module: "preserve",
+    moduleResolution: "bundler"
+  }
+  writeFileSync(file, JSON.stringify({ ...config, compilerOptions, include: [".", effect4Folder] }))
+  const tsc = ["node_modules/typescript/bin/tsc", "-p", file]
+  const compiles = spawnSync(process.execPath, tsc, { cwd: root, stdio: "inherit" }).status === 0
+  console.log(`${blocks} code blocks ${compiles ? "type-check" : "have errors"} under ${name}`)
+  return compiles
 })
-console.log(`${blocks} code blocks in ${pages.length} pages ${status === 0 ? "type-check" : "have errors"}`)
-process.exitCode = status ?? 1
+process.exitCode = broken.length === 0 && results.every(Boolean) ? 0 : 1
