@@ -36,6 +36,7 @@ export default [
     test: {
       name: "e2e",
       include: ["packages/e2e/test/**/*.test.ts", ...slow],
+      globalSetup: ["packages/e2e/test/support/runFolder.ts"],
       testTimeout: 180_000,
       hookTimeout: 300_000
     }

@@ -21,5 +21,5 @@ export const entryPoints = publicPackages.flatMap(({ folder, manifest, name }) =
   }))
 )
 
-/** Those that one project can install together. `effect4` needs another Effect, and `/plain` is not for users. */
-export const rootEntryPoints = entryPoints.filter(({ path }) => !/^effect4|\/plain$/.test(path))
+/** Those of the root package. `effect4` needs another Effect, and the rest of what is left out is not for users. */
+export const rootEntryPoints = entryPoints.filter(({ path }) => !/^(effect4|core|io)\b|\/(engine|plain)$/.test(path))

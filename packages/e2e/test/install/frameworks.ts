@@ -8,9 +8,10 @@ import { spawnChild } from "../support/child.js"
 import { root } from "../support/folder.js"
 import { freePort, isListening } from "../support/port.js"
 import { runProgram } from "../support/program.js"
+import { emptyProject } from "../support/project.js"
 import { startRedis } from "../support/redis.js"
 import { bun } from "../support/runtimes.js"
-import { emptyProject } from "./project.js"
+import { tarball } from "../support/tarballs.js"
 
 const manual = readFileSync(join(root, "docs/server/your-app.md"), "utf8")
 const recipes = Object.fromEntries(
@@ -38,7 +39,7 @@ const signedCookie = (userId) => {
   return `${pair}; session.sig=${createHmac("sha1", secret).update(pair).digest("base64url")}`
 }
 
-export const frameworks = (tarball) =>
+export const frameworks = () =>
   describe("the recipes for an existing app", () => {
     let project
     const write = (folder, files) => {
@@ -52,7 +53,7 @@ export const frameworks = (tarball) =>
 
     beforeAll(async () => {
       const cleanups = []
-      project = emptyProject((cleanup) => cleanups.push(cleanup))
+      project = emptyProject({ onFinished: (cleanup) => cleanups.push(cleanup) })
       await project.install(
         ...["promise", "promise-server"].map(tarball),
         ...["effect@4", "zod@4", "express@5", "cookie-session@2", "hono@4", "@hono/node-server@2", "next@16"],

@@ -4,7 +4,8 @@ import { expect, it, onTestFinished } from "vitest"
 import { rootEntryPoints } from "../../../../.config/packages.mjs"
 import { root, temporaryFolder } from "../support/folder.js"
 import { findProgram, runProgram } from "../support/program.js"
-import { emptyProject, expectInspector, expectToRun, expectToTypeCheck, readmeProgram, serveFrom } from "./project.js"
+import { emptyProject } from "../support/project.js"
+import { expectInspector, expectToRun, expectToTypeCheck, readmeProgram, serveFrom } from "./firstSteps.js"
 
 /** A repository of the working tree as it is now, so that the test sees changes that are not committed yet. */
 const snapshot = async () => {

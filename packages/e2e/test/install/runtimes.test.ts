@@ -5,7 +5,7 @@ import { spawnChild } from "../support/child.js"
 import { root } from "../support/folder.js"
 import { runProgram } from "../support/program.js"
 import * as runtimes from "../support/runtimes.js"
-import { expectToRun, readmeProgram, serveFrom } from "./project.js"
+import { expectToRun, readmeProgram, serveFrom } from "./firstSteps.js"
 
 const nodeVersions = ["20.20.2", "26.10.0"]
 

@@ -4,23 +4,24 @@ import { publint } from "publint"
 import { beforeAll, describe, expect, it } from "vitest"
 import { publicPackages, rootEntryPoints } from "../../../../.config/packages.mjs"
 import { root } from "../support/folder.js"
-import { findProgram, runProgram } from "../support/program.js"
+import { runProgram } from "../support/program.js"
+import { emptyProject } from "../support/project.js"
+import { packed, tarball } from "../support/tarballs.js"
+import { expectInspector, expectToRun, expectToTypeCheck, readmeProgram, serveFrom } from "./firstSteps.js"
 import { frameworks } from "./frameworks.js"
-import { emptyProject, expectInspector, expectToRun, expectToTypeCheck, readmeProgram, serveFrom } from "./project.js"
 
 const folderOf = (name) => join(root, name === "effect4" ? "release/effect4" : "release")
-const tarball = (name) => join(folderOf(name), `effect-taskbridge-${name}-${publicPackages[0].manifest.version}.tgz`)
 const tarballs = publicPackages.map(({ name }) => tarball(name))
 const forEffect3 = tarballs.filter((path) => path !== tarball("effect4"))
 
-beforeAll(() => runProgram(findProgram("npm"), ["run", "pack", "--prefix", root]))
+beforeAll(packed)
 
-frameworks(tarball)
+frameworks()
 
 describe("the tarballs", () => {
   it("are one for each public package", () => {
     expect(readdirSync(join(root, "release")).map((name) => join(root, "release", name)).sort())
-      .toEqual([...forEffect3, folderOf("effect4")])
+      .toEqual([join(root, "release/all-in-one"), join(root, "release/client"), ...forEffect3, folderOf("effect4")])
     expect(existsSync(tarball("effect4"))).toBe(true)
   })
 

@@ -1,28 +1,15 @@
-// What a new user does: an empty project outside the checkout, the README's program, and the command.
+// What a new user does after an install: the README's program, the command, and a type check.
 import { readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, onTestFinished } from "vitest"
 import { spawnChild } from "../support/child.js"
-import { root, temporaryFolder } from "../support/folder.js"
+import { root } from "../support/folder.js"
 import { freePort } from "../support/port.js"
-import { findProgram, runProgram } from "../support/program.js"
+import { runProgram } from "../support/program.js"
 
 export const readme = readFileSync(join(root, "README.md"), "utf8")
 
 export const readmeProgram = /^```ts\n(.*?)^```/ms.exec(readme)[1]
-
-export const emptyProject = (onFinished = onTestFinished) => {
-  const { path, remove } = temporaryFolder("project")
-  onFinished(remove)
-  writeFileSync(join(path, "package.json"), JSON.stringify({ name: "stranger", private: true, type: "module" }))
-  const npm = (...args) => runProgram(findProgram("npm"), [...args, "--prefix", path])
-  const install = (...specs) => npm("install", "--prefer-offline", "--no-audit", "--no-fund", ...specs)
-  /** The folders of all installed copies of a package. */
-  const copiesOf = (name) =>
-    Object.keys(JSON.parse(readFileSync(join(path, "package-lock.json"), "utf8")).packages)
-      .filter((folder) => folder.endsWith(`node_modules/${name}`))
-  return { path, install, copiesOf }
-}
 
 /** Starts `taskbridge serve` from a bin, and gives its URL. */
 export const serveFrom = async (bin) => {
