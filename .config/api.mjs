@@ -1,10 +1,11 @@
 // Writes the report of the public API to .config/api/. With --check, fails if the committed one differs.
-// Either way it fails for an export that has no doc comment.
+// It holds what a release promises: the entries that users may import, with each type that those mention.
+// Either way it fails for an export that has no doc comment, in any entry.
 import { execFileSync } from "node:child_process"
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import ts from "typescript"
-import { entryPoints, root } from "./packages.mjs"
+import { entryPoints, promisedEntryPoints, root } from "./packages.mjs"
 
 const program = ts.createProgram(entryPoints.map(({ types }) => types), {
   module: ts.ModuleKind.NodeNext,
@@ -13,7 +14,6 @@ const program = ts.createProgram(entryPoints.map(({ types }) => types), {
 })
 const checker = program.getTypeChecker()
 const printer = ts.createPrinter({ removeComments: true })
-const undocumented = []
 
 const resolve = (symbol) => symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol
 const isModule = (symbol) => symbol.declarations?.some(ts.isSourceFile)
@@ -30,7 +30,8 @@ const entries = entryPoints.map((entry) => ({
   ...entry,
   exports: exportsOf(checker.getSymbolAtLocation(program.getSourceFile(entry.types)))
 }))
-const exported = new Set(entries.flatMap(({ exports }) => exports.map(([, symbol]) => symbol)))
+const promised = entries.filter(({ path }) => promisedEntryPoints.some((entry) => entry.path === path))
+const exported = new Set(promised.flatMap(({ exports }) => exports.map(([, symbol]) => symbol)))
 
 /** Our own declarations that a public one mentions. They have no public name, but their shape is part of the API. */
 const collectUnnamed = (node, found) => {
@@ -51,10 +52,9 @@ const print = (symbol) =>
     .map((node) => printer.printNode(ts.EmitHint.Unspecified, node, node.getSourceFile()))
     .join("\n").replace(/^(export |declare )+/gm, "")
 
-const reports = new Map(entries.map(({ exports, path, specifier }) => {
+const reports = new Map(promised.map(({ exports, path, specifier }) => {
   const unnamed = new Set()
   const sections = exports.map(([name, symbol]) => {
-    if (symbol.getDocumentationComment(checker).length === 0) undocumented.push(`${specifier}: ${name}`)
     for (const declaration of symbol.declarations) collectUnnamed(declaration, unnamed)
     return `// ${name}\n${print(symbol)}\n`
   })
@@ -66,10 +66,13 @@ const help = (...words) =>
   execFileSync(process.execPath, [join(root, "packages/cli/bin/taskbridge.js"), ...words, "--help"], {
     encoding: "utf8"
   })
-reports.set("cli.txt", ["serve", "start", "watch", "act", "cancel"].map((command) => help(command)).join("\n"))
+const commands = Array.from(help().matchAll(/^ {2}([a-z]+) {2,}/gm), ([, command]) => command)
+reports.set("cli.txt", commands.map((command) => help(command)).join("\n"))
 
 const folder = join(root, ".config/api")
-const problems = undocumented.map((name) => `${name} has no doc comment.`)
+const problems = entries.flatMap(({ exports, specifier }) =>
+  exports.filter(([, symbol]) => symbol.getDocumentationComment(checker).length === 0)
+    .map(([name]) => `${specifier}: ${name} has no doc comment.`))
 if (process.argv.includes("--check")) {
   const committed = (name) => existsSync(join(folder, name)) ? readFileSync(join(folder, name), "utf8") : undefined
   for (const name of new Set([...reports.keys(), ...readdirSync(folder)])) {

@@ -21,5 +21,8 @@ export const entryPoints = publicPackages.flatMap(({ folder, manifest, name }) =
   }))
 )
 
-/** Those of the root package. `effect4` needs another Effect, and the rest of what is left out is not for users. */
-export const rootEntryPoints = entryPoints.filter(({ path }) => !/^(effect4|core|io)\b|\/(engine|plain)$/.test(path))
+/** Those that users may import, and that a release keeps working. The others serve our own packages. */
+export const promisedEntryPoints = entryPoints.filter(({ path }) => !/^(core|io)\b|\/(engine|plain)$/.test(path))
+
+/** Those that one project can install together: `effect4` needs another Effect. */
+export const rootEntryPoints = promisedEntryPoints.filter(({ path }) => !path.startsWith("effect4"))

@@ -80,7 +80,7 @@ const misfit = (error: ParseResult.ParseError): ReadonlyArray<Issue> =>
   ParseResult.ArrayFormatter.formatErrorSync(error)
 
 /** For each tool that may need an approval: whether it does, always or for this input. */
-export type NeedsApproval<Tools extends Record<string, AiTool.Any>> = {
+type NeedsApproval<Tools extends Record<string, AiTool.Any>> = {
   readonly [Name in keyof Tools]?: boolean | ((input: AiTool.Parameters<Tools[Name]>) => boolean)
 }
 

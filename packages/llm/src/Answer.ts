@@ -23,9 +23,12 @@ export type { ReasoningPart, TextPart, ToolPart } from "./internal/parts.js"
 /** A task's state, with the text so far. A failed or cancelled task keeps its text. */
 export interface Answer extends TaskState.TaskState {
   readonly text: string
-  /** Which step of a durable task wrote which stretch of the text, so that the fold can drop what is taken back. */
+  /**
+   * Which step of a durable task wrote which stretch of the text, so that the fold can drop what is taken back.
+   * @internal
+   */
   readonly spans?: ReadonlyArray<readonly [step: string, length: number]> | undefined
-  /** Reasoning and tools, each with its place in the text. Read them with {@link parts}. */
+  /** @internal Reasoning and tools, each with its place in the text. Read them with {@link parts}. */
   readonly marks?: Marks | undefined
 }
 

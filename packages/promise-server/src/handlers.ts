@@ -6,12 +6,12 @@ import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import * as Stream from "effect/Stream"
 import { AsyncLocalStorage } from "node:async_hooks"
-import type { DurableContext, Ended, Retry, RunOptions, TaskDefinition, Typed } from "./api/handlers.js"
+import type { ContractContext, DurableContext, Ended, Retry, RunOptions, TaskDefinition } from "./api/handlers.js"
 import { checkTaskOptions } from "./checks.js"
 import { cross, type Crossing } from "./crossing.js"
 
-type Inner = Task.DurableContext & Task.Typed<Contract>
-type Outer = DurableContext & Typed<Contract>
+type Inner = Task.DurableContext & Task.ContractContext<Contract>
+type Outer = DurableContext & ContractContext<Contract>
 type AnyHandler = (input: never, task: Outer) => unknown
 
 const toSchedule = (retry: Retry | undefined): Schedule.Schedule<unknown> | undefined => {

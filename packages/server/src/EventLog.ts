@@ -41,7 +41,7 @@ export interface Page {
 }
 
 /** Events that have just been stored, as safely as any that a read gives. */
-export interface News {
+export interface NewEvents {
   /** The events are numbered from this plus one. */
   readonly after: number
   readonly events: ReadonlyArray<string>
@@ -63,5 +63,5 @@ export class EventLog extends Context.Tag("@effect-taskbridge/server/EventLog")<
    * Calls `wake` whenever the task may have new events, until the scope closes. A wake may bring a few of them, which
    * saves a read. It then tells of those alone: if another wake may have been lost, give one without.
    */
-  readonly watch: (taskId: string, wake: (news?: News) => void) => Effect.Effect<void, never, Scope.Scope>
+  readonly watch: (taskId: string, wake: (added?: NewEvents) => void) => Effect.Effect<void, never, Scope.Scope>
 }>() {}

@@ -8,7 +8,7 @@ import * as Layer from "effect/Layer"
 import * as Order from "effect/Order"
 import type * as Scope from "effect/Scope"
 import * as SortedSet from "effect/SortedSet"
-import { type Append, EventLog, type News } from "./EventLog.js"
+import { type Append, EventLog, type NewEvents } from "./EventLog.js"
 import { makeLists } from "./internal/memory/lists.js"
 import { isQueued, type Listed, type Place, type TaskRecord, TaskRegistry } from "./TaskRegistry.js"
 
@@ -30,12 +30,12 @@ interface Stored {
 
 const sizeOf = (blobs: ReadonlyArray<Uint8Array>): number => blobs.reduce((sum, blob) => sum + blob.length, 0)
 
-type Wake = (news?: News) => void
+type Wake = (news?: NewEvents) => void
 
 const makeWatchers = () => {
   const byTask = new Map<string, Set<Wake>>()
   return {
-    wake: (taskId: string, news?: News): void => byTask.get(taskId)?.forEach((wake) => wake(news)),
+    wake: (taskId: string, news?: NewEvents): void => byTask.get(taskId)?.forEach((wake) => wake(news)),
     watch: (taskId: string, wake: Wake): Effect.Effect<void, never, Scope.Scope> =>
       Effect.acquireRelease(
         Effect.sync(() => void byTask.set(taskId, (byTask.get(taskId) ?? new Set<Wake>()).add(wake))),

@@ -9,12 +9,12 @@ import type * as Scope from "effect/Scope"
 import { check, encode } from "./internal/handler/codecs.js"
 import type { Context, DurableContext, Ended } from "./internal/handler/context.js"
 import type { TaskFailure } from "./internal/handler/errors.js"
-import { type Typed, withContract } from "./internal/handler/typed.js"
+import { type ContractContext, withContract } from "./internal/handler/typed.js"
 import type { JsonObject, RunCounts } from "./internal/plain/handlers.js"
 
 export type { Attachment, Context, DurableContext, Ended, Question, StepOptions } from "./internal/handler/context.js"
 export { SuspensionExpired, TaskFailure } from "./internal/handler/errors.js"
-export type { Typed } from "./internal/handler/typed.js"
+export type { ContractContext } from "./internal/handler/typed.js"
 export type { Action, Answer, Json, JsonObject, Step } from "./internal/plain/handlers.js"
 
 const TypeId: unique symbol = Symbol.for("@effect-taskbridge/server/Task")
@@ -24,12 +24,17 @@ export interface Task<out R = never> {
   readonly [TypeId]: typeof TypeId
   readonly type: string
   readonly maxAttempts: number
+  /** @internal */
   readonly durable?: boolean | undefined
+  /** @internal */
   readonly concurrency?: number | undefined
+  /** @internal */
   readonly retry?: Schedule.Schedule<unknown, TaskFailure> | undefined
+  /** @internal */
   readonly timeLimit?: Duration.DurationInput | undefined
+  /** @internal */
   readonly onEnded?: ((task: Ended) => Effect.Effect<unknown, unknown, R>) | undefined
-  /** Present if the type came from {@link implement}. */
+  /** @internal Present if the type came from {@link implement}. */
   readonly contract?: Contract | undefined
   /** Decodes an input and gives the handler, bound to it. */
   readonly prepare: (
@@ -127,7 +132,7 @@ export const implement = <C extends Contract, R = never, const Durable extends b
   contract: C,
   handler: (
     input: Received<C["input"]>,
-    task: Typed<C> & (NoInfer<Durable> extends true ? DurableContext : Context)
+    task: ContractContext<C> & (NoInfer<Durable> extends true ? DurableContext : Context)
   ) => Effect.Effect<NoInfer<Sent<C["output"]>>, unknown, R>,
   options?: RunOptions<R2> & { readonly durable?: Durable | undefined }
 ): Task<Exclude<R, Scope.Scope> | R2> => {

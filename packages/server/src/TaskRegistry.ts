@@ -16,17 +16,23 @@ export interface Suspension {
   readonly state: "open" | "answered" | "expired" | "dropped"
   /** The action that won. */
   readonly winner?: { readonly clientActionId: string, readonly fingerprint: string }
-  /** By which a contract knows the question. */
+  /** @internal By which a contract knows the question. */
   readonly reasonCode?: string | undefined
-  /** What a durable handler calls the question. */
+  /** @internal What a durable handler calls the question. */
   readonly name?: string | undefined
-  /** While it is open: the rest of what its event says. If `partial`, that is too long to be here in full. */
+  /**
+   * While it is open: the rest of what its event says. If `partial`, that is too long to be here in full.
+   * @internal
+   */
   readonly details?:
     | Pick<TaskEvent.Suspension, "kind" | "schemaVersion" | "uiHints" | "interaction"> & { readonly partial?: true }
     | undefined
 }
 
-/** All that is known of a task, apart from its request and events. It is plain JSON. */
+/**
+ * All that is known of a task, apart from its request and events. It is plain JSON. Store it whole, since it has more
+ * fields than a backend needs to know of.
+ */
 export interface TaskRecord {
   readonly taskId: string
   readonly taskType: string
@@ -48,30 +54,35 @@ export interface TaskRecord {
   readonly action: Action | null
   /** 2 for a task that may be parked or has a journal. A server that knows only version 1 must not read or run it. */
   readonly version?: 2 | undefined
-  /** Whether the task is replayed from its journal. */
+  /** @internal Whether the task is replayed from its journal. */
   readonly durable?: boolean | undefined
   /** Set while the task waits with no writer and no job: for an answer, or `until` a time in ms since 1970. */
   readonly parked?: { readonly until: number | null } | undefined
-  /** When its time limit ends the task. */
+  /** @internal When its time limit ends the task. */
   readonly deadline?: number | undefined
-  /** How often the task was run again after a failure, and when it first failed. */
+  /** @internal How often the task was run again after a failure, and when it first failed. */
   readonly retries?: { readonly count: number, readonly since: number } | undefined
-  /** Whether earlier suspensions have moved from the record to the journal. */
+  /** @internal Whether earlier suspensions have moved from the record to the journal. */
   readonly archived?: boolean | undefined
   /** Its place in lists: when it was created, in microseconds since 1970. Version 0.1 wrote none of what follows. */
   readonly position?: number | undefined
   readonly tags?: ReadonlyArray<string> | undefined
   /** That of the start, if it is short. */
   readonly metadata?: JsonObject | undefined
+  /** @internal */
   readonly startedAt?: number | undefined
+  /** @internal */
   readonly endedAt?: number | undefined
   /** When a revision was made. A server of version 0.1 carries it over unchanged. */
   readonly changed?: { readonly revision: number, readonly at: number } | undefined
-  /** Why the task has failed or, before its end, was run again. `step` is the journal's key of the step to blame. */
+  /**
+   * Why the task has failed or, before its end, was run again. `step` is the journal's key of the step to blame.
+   * @internal
+   */
   readonly failure?: (TaskEvent.Failure & { readonly step?: string | undefined }) | undefined
-  /** The failed task that this one starts anew, and the first of that line. */
+  /** @internal The failed task that this one starts anew, and the first of that line. */
   readonly retryOf?: { readonly taskId: string, readonly firstTaskId: string } | undefined
-  /** Set while `onEnded` is yet to succeed for an ended task, which is then `parked` until the next call. */
+  /** @internal Set while `onEnded` is yet to succeed for an ended task, which is then `parked` until the next call. */
   readonly owesHooks?: true | undefined
 }
 

@@ -37,6 +37,6 @@ const definition = { input: Input, events: { begin: Beginning, chunk: Chunk }, q
 
 type AiContract = ContractOf<typeof definition>
 
-export type AiContext = Task.Typed<AiContract> & Task.DurableContext
+export type AiContext = Task.ContractContext<AiContract> & Task.DurableContext
 
 export const aiContract = (type: string): AiContract => Contract.make({ ...definition, type })

@@ -31,7 +31,7 @@ export interface Decision extends Schema.Schema.Type<typeof Reply> {
 }
 
 export const askApproval = (
-  task: Pick<Task.Typed<ContractOf<{ readonly questions: typeof questions }>>, "ask">,
+  task: Pick<Task.ContractContext<ContractOf<{ readonly questions: typeof questions }>>, "ask">,
   name: string,
   asked: typeof Asked.Type,
   expiresIn: Duration.DurationInput | undefined

@@ -9,6 +9,6 @@ const definition = { input: Chat.Input, events: { reasoning: Schema.String, tool
 
 type ChatContract = ContractOf<typeof definition>
 
-export type ChatContext = Task.Typed<ChatContract> & Task.DurableContext
+export type ChatContext = Task.ContractContext<ChatContract> & Task.DurableContext
 
 export const chatContract = (type: string): ChatContract => Contract.make({ ...definition, type })

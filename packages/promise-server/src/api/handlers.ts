@@ -64,7 +64,7 @@ export interface DurableContext extends Context {
 }
 
 /** A handler's way to send its contract's events, questions and failures. */
-export interface Typed<C extends Contract> {
+export interface ContractContext<C extends Contract> {
   /** Sends a custom event. */
   readonly emit: <Name extends keyof C["events"]>(name: Name, data: Sent<C["events"][Name]>) => Promise<void>
   /** Asks a question, as `suspend` does, and gives its answer. */
@@ -117,5 +117,5 @@ export interface Task {
 /** The handler of a contract. */
 export type Handler<C extends Contract, Durable extends boolean> = (
   input: Received<C["input"]>,
-  task: Typed<C> & (Durable extends true ? DurableContext : Context)
+  task: ContractContext<C> & (Durable extends true ? DurableContext : Context)
 ) => Sent<C["output"]> | PromiseLike<Sent<C["output"]>>

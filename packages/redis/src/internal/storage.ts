@@ -36,7 +36,7 @@ export interface Settings {
 
 const asPatience = (millis: number): number | "" => millis === Infinity ? "" : millis
 
-const toNews = (message: string): EventLog.News => {
+const toNews = (message: string): EventLog.NewEvents => {
   const [last, ended, ...drafts] = message.split("\n")
   const after = Number(last) - drafts.length
   const events = drafts.map((draft, at) => `{"eventId":"${after + at + 1}",${draft.slice(1)}`)

@@ -32,6 +32,7 @@ export interface StoredRequest {
 
 /** What a task takes over from the failed one that it starts anew. */
 export interface Inheritance {
+  /** @internal */
   readonly retryOf: TaskRecord["retryOf"]
   readonly entries: ReadonlyArray<Entry>
   /** Whether a type that this node does not know is left to the node that runs it. */

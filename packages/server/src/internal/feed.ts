@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { BackendError } from "../BackendError.js"
-import type { EventLog, News } from "../EventLog.js"
+import type { EventLog, NewEvents } from "../EventLog.js"
 import { historyGone, type Refusal } from "./refusal.js"
 
 /** Observers at the same place get the same object, so whatever is derived from it can be shared too. */
@@ -30,7 +30,7 @@ export interface FollowOptions {
 
 export interface Feed {
   /** For the log's `watch`, which must stand before an observer opens. */
-  readonly wake: (news?: News) => void
+  readonly wake: (news?: NewEvents) => void
   /** Adds an observer. `open` gives its pull. */
   readonly join: (after: number, options: FollowOptions) => {
     readonly open: Effect.Effect<Read, Refusal | BackendError>
@@ -53,7 +53,7 @@ const recentBatches = 16
 /** Larger news are read like any events, so that little is kept for an observer that has stalled. */
 const newsBytes = 8 * 1024
 
-const isSmall = ({ events }: News | Batch): boolean =>
+const isSmall = ({ events }: NewEvents | Batch): boolean =>
   events.length <= page.events && events.reduce((sum, event) => sum + event.length, 0) <= newsBytes
 
 /** Runs a read beside the observers, any of which may leave. */

@@ -34,6 +34,7 @@ export interface Ending {
   readonly payload: string
   readonly code?: string
   /** What the record keeps of a failure. */
+  /** @internal */
   readonly failure?: TaskRecord["failure"]
 }
 

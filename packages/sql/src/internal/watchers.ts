@@ -3,13 +3,13 @@ import type { EventLog } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
 
-type Wake = (news?: EventLog.News) => void
+type Wake = (news?: EventLog.NewEvents) => void
 
 export type Topic = "events" | "record"
 
 export interface Watchers {
   readonly watch: (topic: Topic) => (taskId: string, wake: Wake) => Effect.Effect<void, never, Scope.Scope>
-  readonly wake: (topic: Topic, taskId: string, news?: EventLog.News) => void
+  readonly wake: (topic: Topic, taskId: string, news?: EventLog.NewEvents) => void
   readonly taskIds: () => ReadonlySet<string>
 }
 

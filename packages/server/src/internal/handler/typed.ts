@@ -7,7 +7,7 @@ import type { Context, Question } from "./context.js"
 import { detailsKey, type SuspensionExpired, TaskFailure } from "./errors.js"
 
 /** A handler's way to send its contract's events, questions and failures. */
-export interface Typed<C extends Contract> {
+export interface ContractContext<C extends Contract> {
   /** Sends a custom event, as `TASK_DATA`. */
   readonly emit: <Name extends keyof C["events"]>(name: Name, data: Sent<C["events"][Name]>) => Effect.Effect<void>
   /** Asks a question, as `suspend` does, and gives its answer. */
@@ -31,7 +31,7 @@ export interface Sends {
   readonly [sendKey]: (type: string, payload: object) => Effect.Effect<void>
 }
 
-export const withContract = (contract: Contract, task: Context): Context & Typed<Contract> => ({
+export const withContract = (contract: Contract, task: Context): Context & ContractContext<Contract> => ({
   ...task,
   emit: (name, value) =>
     Effect.flatMap(encode(`The event "${name}"`, contract.events[name], value), (data) =>

@@ -1,6 +1,6 @@
 /** The rules of `EventLog`. */
 import * as Effect from "effect/Effect"
-import type { News } from "../../EventLog.js"
+import type { NewEvents } from "../../EventLog.js"
 import { all, awkward, draft, event, gives, history, oneTo, type Rules, running, same, wakesFor } from "./rule.js"
 
 const roomy = { events: 1000, bytes: 1 << 20 }
@@ -105,7 +105,7 @@ export const eventLogRules: Rules = {
   "a wake that brings events brings what a read gives, and none of a refused or repeated append": (backend) =>
     Effect.gen(function*() {
       const { append, end, taskId } = yield* running(backend)
-      const brought: Array<News> = []
+      const brought: Array<NewEvents> = []
       let wakes = 0
       yield* backend.log.watch(taskId, (news) => {
         wakes++
@@ -122,7 +122,7 @@ export const eventLogRules: Rules = {
       yield* same("The events", stored, oneTo(5).map((id) => event(id)))
       yield* all(brought, ({ after, ended, events }) => {
         const last = after + events.length
-        return same(`The news after ${after}`, [events, ended], [stored.slice(after, last), last === 5])
+        return same(`The new events after ${after}`, [events, ended], [stored.slice(after, last), last === 5])
       })
     }),
 
