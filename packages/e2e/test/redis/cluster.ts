@@ -13,9 +13,9 @@ import { startRedis } from "../support/redis.js"
 
 export { endOf, expectWorking, untilReady, withFile, workerTimeout } from "../nodes/support.js"
 
-/** The rules that docs/operations/deployment.md gives to `ACL SETUSER`. */
+/** The rules that docs/operations/redis.md gives to `ACL SETUSER`. */
 export const rightsInManual = /ACL SETUSER taskbridge on >PASSWORD([^`]+)/
-  .exec(readFileSync(join(root, "docs/operations/deployment.md"), "utf8"))[1].trim().split(/\s+/)
+  .exec(readFileSync(join(root, "docs/operations/redis.md"), "utf8"))[1].trim().split(/\s+/)
 
 /** The message with which the Layer refuses to start. */
 export const refusal = (options) =>

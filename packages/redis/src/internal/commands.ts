@@ -1,5 +1,5 @@
 /**
- * The commands that we and BullMQ send, by arguments that are valid for them. docs/operations/deployment.md lists
+ * The commands that we and BullMQ send, by arguments that are valid for them. docs/operations/redis.md lists
  * them.
  */
 const commandsByArguments = {

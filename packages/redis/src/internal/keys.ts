@@ -1,4 +1,4 @@
-/** The names in Redis, for TypeScript and for Lua. docs/operations/deployment.md says what each holds. */
+/** The names in Redis, for TypeScript and for Lua. docs/operations/redis.md says what each holds. */
 import { createHash } from "node:crypto"
 
 /** What follows the prefix. A node of format 1 looks only under `v1`. An id follows a final colon. */

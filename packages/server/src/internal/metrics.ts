@@ -1,4 +1,4 @@
-/** Everything that the server counts. docs/server/tasks.md lists the names. */
+/** Everything that the server counts. docs/operations/monitoring.md lists the names. */
 import * as Effect from "effect/Effect"
 import * as FiberRef from "effect/FiberRef"
 import * as Metric from "effect/Metric"
