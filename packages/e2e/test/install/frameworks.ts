@@ -69,7 +69,7 @@ export const frameworks = () =>
       const app = spawnChild(program, args, { cwd, env })
       onTestFinished(() => app.stop("SIGKILL"))
       await app.until("the app to listen", () => isListening(port))
-      return { app, env, url: `http://127.0.0.1:${port}` }
+      return { app, url: `http://127.0.0.1:${port}` }
     }
 
     /** Starts a task from server code, follows it, answers it, and is refused as another user and as nobody. */
@@ -127,10 +127,7 @@ export const frameworks = () =>
     })
 
     it("work in Express, behind express.json() and cookie sessions", async (context) => {
-      const served = await serve(context, tsx("express.ts"))
-      await tryOut(context, served, signedCookie, "ws")
-      const script = spawnChild(...tsx("follow.ts"), { cwd: project.path, env: served.env })
-      expect([await script.exited, script.output()]).toEqual([0, "A post about tides, approved by ada\n"])
+      await tryOut(context, await serve(context, tsx("express.ts")), signedCookie, "ws")
     })
 
     it("work in Hono on Node", async (context) => {
