@@ -1,5 +1,6 @@
 // The server's services, from plain options.
 import { Authenticator, Grants, OwnershipPolicy } from "@effect-taskbridge/server"
+import { parseBearer } from "@effect-taskbridge/server/plain"
 import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
@@ -32,7 +33,7 @@ const layerAuthenticator = ({ authenticate }: Options): Layer.Layer<Authenticato
     Effect.gen(function*() {
       const { source } = yield* HttpServerRequest
       const { context, request, within } = arrivals.get(source as object)!
-      const token = authorization && /^Bearer +(\S.*)$/i.exec(Redacted.value(authorization))?.[1]
+      const token = authorization && parseBearer(Redacted.value(authorization))
       const principal = yield* attempt(() => within(() => authenticate?.(request, { context, token })))
       // `{ owner: session.userId }` with no session must not make one owner of all who are signed out.
       const owner: unknown = principal ? principal.owner : undefined

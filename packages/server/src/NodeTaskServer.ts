@@ -14,6 +14,7 @@ import { createServer, IncomingMessage, type ServerResponse } from "node:http"
 import type { AddressInfo } from "node:net"
 import type { Authenticator } from "./Authenticator.js"
 import { adopt } from "./internal/hosts/node.js"
+import { routeNotFound } from "./internal/plain/http.js"
 import { Refusal, toResponse } from "./internal/refusal.js"
 import * as LocalClient from "./LocalClient.js"
 import type * as Task from "./Task.js"
@@ -71,11 +72,7 @@ const listenFor = (
     node.on("upgrade", (_, socket) => adopt(socket))
     const listen = { host: options.host ?? "127.0.0.1", port: options.port ?? 8000, backlog: 4096 }
     const server = yield* NodeHttpServer.make(() => node, listen)
-    const noRoute = new Refusal({
-      status: 404,
-      code: "ROUTE_NOT_FOUND",
-      message: "No such route. Check the base URL."
-    })
+    const noRoute = new Refusal(routeNotFound("Check the base URL."))
     yield* HttpServer.serveEffect(Effect.catchTag(tasks.router, "RouteNotFound", () => toResponse(noRoute))).pipe(
       Effect.provideService(HttpServer.HttpServer, server),
       // A request's span copies its URL and every header, and Effect's own tracer tells nobody of it.

@@ -1,4 +1,5 @@
 // The task routes under a base path, for both kinds of host.
+import { errorBody, routeNotFound } from "@effect-taskbridge/server/plain"
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import * as HttpApp from "@effect/platform/HttpApp"
 import * as HttpRouter from "@effect/platform/HttpRouter"
@@ -29,13 +30,9 @@ export const makeRoutes = (tasks: HttpRouter.HttpRouter, basePath: string): Effe
     const router = basePath === "" ? tasks : HttpRouter.prefixAll(tasks, basePath as HttpRouter.PathInput)
     const patterns = Array.from(router.routes, ({ method, path }) => `${method} ${patternOf(path)}`)
     const ours = new RegExp(`^(${patterns.join("|")})/?(\\?|$)`)
+    const noRoute = routeNotFound(`The task routes lie under "${basePath}/": check basePath and the client's baseUrl.`)
     const app = Effect.catchTag(router, "RouteNotFound", () =>
-      HttpServerResponse.unsafeJson({
-        code: "ROUTE_NOT_FOUND",
-        message: `No such route. The task routes lie under "${basePath}/": check basePath and the client's baseUrl.`,
-        details: {},
-        timestamp: new Date().toISOString()
-      }, { status: 404 }))
+      HttpServerResponse.unsafeJson(errorBody(noRoute, Date.now()), { status: noRoute.status }))
     return {
       has: (method, url) => ours.test(`${method} ${url}`),
       node: yield* NodeHttpServer.makeHandler(app),

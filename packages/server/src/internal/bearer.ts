@@ -1,7 +1,8 @@
 import * as Redacted from "effect/Redacted"
+import { parseBearer } from "./plain/http.js"
 
-/** The token in an `Authorization` value of the scheme `Bearer`. */
+/** {@link parseBearer}, with the token kept out of logs. */
 export const bearerToken = (authorization: Redacted.Redacted): Redacted.Redacted | undefined => {
-  const token = /^Bearer +(\S.*)$/i.exec(Redacted.value(authorization))?.[1]
+  const token = parseBearer(Redacted.value(authorization))
   return token === undefined ? undefined : Redacted.make(token)
 }

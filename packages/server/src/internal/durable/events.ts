@@ -10,7 +10,7 @@ import { dataEventType } from "@effect-taskbridge/core"
 import * as Effect from "effect/Effect"
 import * as FiberRef from "effect/FiberRef"
 import type { Run } from "../run/run.js"
-import { persist } from "../tasks.js"
+import { pageAfter } from "../storedEvents.js"
 
 export interface Events {
   readonly emit: (type: string, payload: object) => Effect.Effect<void>
@@ -22,7 +22,6 @@ export interface Events {
 
 const retracted = "TASK_RETRACTED"
 const fromHandlers = new Set(["TASK_PROGRESS", "TASK_MESSAGE", dataEventType])
-const page = { events: 2000, bytes: 1024 * 1024 }
 
 export const loadEvents = (run: Run): Effect.Effect<Events> =>
   Effect.gen(function*() {
@@ -39,11 +38,10 @@ export const loadEvents = (run: Run): Effect.Effect<Events> =>
       else if (type === "TASK_STARTED") sent.clear()
       else if (payload.step !== undefined) spoken[type === retracted ? "delete" : "add"](payload.step)
     }
-    for (let after = 0, more = run.claimed.attempt > 1; more;) {
-      const { events = [], last = 0 } = (yield* persist(run.log.read(run.taskId, after, page))) ?? {}
+    for (let after = run.claimed.attempt > 1 ? 0 : undefined; after !== undefined;) {
+      const { events, next } = yield* pageAfter(run.log, run.taskId, after)
       events.forEach(remember)
-      after += events.length
-      more = events.length > 0 && after < last
+      after = next
     }
 
     const wasSent = (content: string): boolean => {

@@ -12,6 +12,7 @@ import type { Ended } from "../../Task.js"
 import type { TaskRecord } from "../../TaskRegistry.js"
 import { waitAtMost } from "../realTime.js"
 import { type Hook, hooksOf, type Settings } from "../settings.js"
+import { pageAfter } from "../storedEvents.js"
 import { persist, type Tasks } from "../tasks.js"
 import * as steps from "./steps.js"
 
@@ -22,18 +23,12 @@ export interface Hooks {
   readonly drain: Effect.Effect<void>
 }
 
-const page = { events: 2000, bytes: 1024 * 1024 }
-
 const eventsAfter = (log: EventLog["Type"], taskId: string, first: number): Stream.Stream<TaskEvent> =>
   Stream.paginateChunkEffect(first, (after) =>
-    Effect.map(persist(log.read(taskId, after, page)), (found) => {
-      const events = found?.events ?? []
-      const next = after + events.length
-      return [
-        Chunk.unsafeFromArray(events.map((text) => fromEnvelope(JSON.parse(text)))),
-        events.length > 0 && next < (found?.last ?? 0) ? Option.some(next) : Option.none()
-      ]
-    }))
+    Effect.map(pageAfter(log, taskId, after), ({ events, next }) => [
+      Chunk.unsafeFromArray(events.map((text) => fromEnvelope(JSON.parse(text)))),
+      Option.fromNullable(next)
+    ]))
 
 const describe = (log: EventLog["Type"], record: TaskRecord): Effect.Effect<Ended> =>
   Effect.gen(function*() {
