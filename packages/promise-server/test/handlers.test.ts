@@ -197,6 +197,17 @@ describe.concurrent("calls from server code", () => {
     expect(await tasks.status(taskId, ada)).toMatchObject({ status: "COMPLETED" })
   })
 
+  it("are told by fetch where the routes lie, if they miss them", async (context) => {
+    const tasks = await open(context, { basePath: "/jobs" })
+    const response = await tasks.fetch(new Request("http://localhost/api/v1/tasks"))
+    context.expect([response.status, await response.json()]).toEqual([404, {
+      code: "ROUTE_NOT_FOUND",
+      message: context.expect.stringContaining("No such route. The task routes lie under \"/jobs/\""),
+      details: {},
+      timestamp: context.expect.any(String)
+    }])
+  })
+
   it("end with their signal, and with the server", async (context) => {
     const handler = (_, task) => task.suspend(question)
     const tasks = await open(context, { tasks: [{ type: "t", handler }] })
@@ -205,7 +216,8 @@ describe.concurrent("calls from server code", () => {
     await context.expect(tasks.result(taskId, { ...ada, signal: AbortSignal.timeout(20) })).rejects.toThrow("timeout")
     await tasks.close()
     context.expect(await waiting).toBe("SERVER_SHUTDOWN")
-    await context.expect(tasks.result(taskId, ada)).rejects.toMatchObject({ code: "SERVER_CLOSED" })
+    await context.expect(tasks.result(taskId, ada)).rejects
+      .toMatchObject({ code: "SERVER_CLOSED", message: context.expect.stringMatching(/The task server is closed\.$/) })
   })
 
   it.for([

@@ -28,7 +28,7 @@ export class AuthenticationError extends Data.TaggedError("AuthenticationError")
 }> {
   override get message(): string {
     return this.reason === "Missing"
-      ? "Credentials are missing. Send an Authorization header."
+      ? "Credentials are missing. Sign in, or send a token."
       : `The credentials are ${this.reason.toLowerCase()}. Get new ones and try again.`
   }
 }

@@ -95,7 +95,11 @@ export const layer = (options: {
   readonly secret: Redacted.Redacted | ReadonlyArray<Redacted.Redacted>
 }): Layer.Layer<Grants, TaskBridgeError.InputError> =>
   Layer.effect(Grants, Effect.suspend(() => {
-    const keys = [options.secret].flat().map((secret) => new TextEncoder().encode(Redacted.value(secret)))
+    const secrets = [options.secret].flat()
+    if (!secrets.every((secret) => Redacted.isRedacted(secret) && typeof Redacted.value(secret) === "string")) {
+      return refuse("The secret of grants must be a Redacted string, from Config.redacted or Redacted.make.")
+    }
+    const keys = secrets.map((secret) => new TextEncoder().encode(Redacted.value(secret)))
     const [signing, ...others] = keys
     return signing === undefined || keys.some((key) => key.length < leastSecretBytes)
       ? refuse(`The secret of grants needs ${leastSecretBytes} bytes or more. Make one with: openssl rand -base64 32`)

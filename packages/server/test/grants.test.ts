@@ -109,6 +109,15 @@ describe.concurrent("a grant", () => {
     }
   })
 
+  it.for([secret, [Redacted.make(secret), older], Redacted.make(32), undefined])(
+    "needs a secret that is a Redacted string, and does not quote another (%#)",
+    async (secret, { expect }) => {
+      const error = await Effect.runPromise(Effect.flip(Effect.provide(Effect.void, Grants.layer({ secret }))))
+      expect(error).toMatchObject({ _tag: "InputError", message: expect.stringContaining("Redacted.make") })
+      expect(error.message).not.toMatch(/nnn|ooo/)
+    }
+  )
+
   it("in format 1 still opens", async ({ expect }) => {
     const sample = "tbg1_eyJhbGciOiJIUzI1NiIsInR5cCI6InRhc2ticmlkZ2UtZ3JhbnQrand0In0." +
       "eyJzdWIiOiJ0MSIsIm9wcyI6WyJhY3QiXSwiYnkiOiJtYW5hZ2VyIiwiZXhwIjo3MjU4MTE4NDAwfQ." +

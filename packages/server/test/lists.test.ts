@@ -2,7 +2,7 @@ import { CommandApi, Interceptor, TaskBridge } from "@effect-taskbridge/client"
 import { NodeTaskBridge } from "@effect-taskbridge/node"
 import { createClient } from "@effect-taskbridge/promise"
 import { Paths } from "@effect-taskbridge/protocol"
-import { Executor, MemoryBackend, TaskRegistry } from "@effect-taskbridge/server"
+import { BackendError, Executor, MemoryBackend, TaskRegistry } from "@effect-taskbridge/server"
 import { Effect, FastCheck as fc, Layer } from "effect"
 import { describe, expect, it } from "vitest"
 import { compare, Places } from "../src/internal/memory/places.js"
@@ -33,6 +33,19 @@ describe.concurrent("lists", () => {
     expect((await fetch(api.base)).status).toBe(401)
   })
 
+  it("are refused by the client, which names the rule, for a query that is no object or a broken tag", async (t) => {
+    const client = createClient({ baseUrl: "http://127.0.0.1:1" })
+    t.onTestFinished(client.close)
+    const refusal = (words) => ({ _tag: "InputError", message: expect.stringContaining(words) })
+    for (const query of [null, "FAILED", ["FAILED"]]) {
+      await expect(client.list(query)).rejects.toMatchObject(refusal("query must be an object"))
+      await expect(client.steps("t", query)).rejects.toMatchObject(refusal("query must be an object"))
+    }
+    const tag = "a🙂".slice(0, 2)
+    await expect(client.list({ tag })).rejects.toMatchObject(refusal("lone surrogate"))
+    await expect(client.start({ taskType: "t", tags: [tag] })).rejects.toMatchObject(refusal("lone surrogate"))
+  })
+
   it("let an operator alone retry at a node that lacks the task's type", async (t) => {
     const provide = Layer.succeedContext(await Effect.runPromise(Effect.scoped(Layer.build(MemoryBackend.layer))))
     const worker = await serve(t, { provide, tasks: [task("fail", () => Effect.die("broken"))] })
@@ -55,6 +68,14 @@ describe.concurrent("lists", () => {
       await expect(call()).rejects
         .toMatchObject({ code: "NOT_SUPPORTED", retryable: false, message: expect.stringContaining("no index") })
     }
+  })
+
+  it("advise once to try again while the backend is away", async (t) => {
+    const away = Effect.fail(new BackendError.BackendError({ message: "Away" }))
+    const { url } = await serve(t, { provide: withIndex((index) => ({ ...index, select: () => away })) })
+    const client = createClient({ baseUrl: url, token: "ann", retry: { commandRetries: 0 } })
+    t.onTestFinished(client.close)
+    await expect(client.list()).rejects.toThrow(/: The server's backend is away\. Try again later\.$/)
   })
 
   it("lie under a start's own path, and give way to a route that was there before", async (t) => {

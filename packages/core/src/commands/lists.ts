@@ -1,11 +1,11 @@
 // List, status, steps and retry: their queries, and one try of each over HTTP. Run the tries scoped.
 import { type Routes, type Target, withQuery } from "../calls/address.js"
 import { notSupported } from "../errors/explain.js"
-import { caught, Failure } from "../errors/failure.js"
+import { caught, Failure, inputFailure } from "../errors/failure.js"
 import type { Procedure } from "../procedures/procedure.js"
 import { acceptJson, notTheApi, readBody, send } from "../transports/http.js"
 import type { Network, NetworkStep } from "../transports/network.js"
-import { fieldsOf, type JsonObject, parseJson } from "../wire/json.js"
+import { fieldsOf, isObject, type JsonObject, parseJson } from "../wire/json.js"
 import {
   isTag,
   type ListQuery,
@@ -13,6 +13,7 @@ import {
   type RetryResponse,
   type StepPage,
   summaryStatuses,
+  tagRule,
   type TaskPage,
   type TaskSummary
 } from "../wire/summaries.js"
@@ -23,18 +24,26 @@ const pageRules = (): Record<keyof PageQuery, Rule> => ({
   cursor: ["a nextCursor", (value) => typeof (value ?? "") === "string"]
 })
 
+const asQuery = <Query>(query: Query): Query => {
+  if (isObject(query)) return query
+  throw inputFailure("Request", "The query must be an object, such as { limit: 10 }, or be left out.")
+}
+
 /** Checks the query of `steps`. */
-export const pageQuery = ({ cursor, limit }: PageQuery = {}): PageQuery =>
-  body<PageQuery>(pageRules(), { cursor, limit })
+export const pageQuery = (query: PageQuery = {}): PageQuery => {
+  const { cursor, limit } = asQuery(query)
+  return body<PageQuery>(pageRules(), { cursor, limit })
+}
 
 /** Checks the query of `list`. The server checks by this too. */
-export const listQuery = ({ allOwners, cursor, limit, owner, status, tag, type }: ListQuery = {}): ListQuery => {
+export const listQuery = (query: ListQuery = {}): ListQuery => {
+  const { allOwners, cursor, limit, owner, status, tag, type } = asQuery(query)
   const [statuses, isStatus] = oneOf(...summaryStatuses)
   return body<ListQuery>({
     ...pageRules(),
     status: optional([statuses, (value) => [value].flat().length > 0 && [value].flat().every(isStatus)]),
     type: optional(name),
-    tag: optional(["a text of 1 to 200 characters", isTag]),
+    tag: optional([tagRule, isTag]),
     owner: optional(name),
     allOwners: optional(oneOf(true, false))
   }, { allOwners, cursor, limit, owner, status, tag, type })

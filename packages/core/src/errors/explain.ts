@@ -107,9 +107,12 @@ export const problemOf = ({ _tag, code, description = "", status }: ErrorFields)
   return `${words.replace(/\.$/, "")}.`
 }
 
+/** The server's codes for which the usual advice of their status would be wrong. */
+const withoutRemedy: ReadonlyArray<string | undefined> = ["CANNOT_RETRY", "TASK_EXPIRED", "SERVER_CLOSED"]
+
 /** What to do about it. There is none where the description says it. */
 export const remedyOf = ({ _tag, code: said, reason, status }: ErrorFields): Remedy | undefined => {
-  if (_tag === "InputError" || said === "CANNOT_RETRY" || said === "TASK_EXPIRED") return undefined
+  if (_tag === "InputError" || withoutRemedy.includes(said)) return undefined
   if (said === notSupported) return { code: "UpgradeServer", text: remedies.UpgradeServer }
   const codes: Partial<Record<string, Remedy["code"]>> = remedyCodes[_tag]
   const code = reason === "NotTheApi" && status === 0 ? "FollowRedirect" : codes[reason]

@@ -106,8 +106,11 @@ export interface RetryResponse {
   readonly deduplicated: boolean
 }
 
-/** The rule for tags in words, for error messages. */
-export const tagsRule: string = "at most 8 texts of 1 to 200 characters"
+/** The rule for one tag in words, for error messages. */
+export const tagRule: string = "a text of 1 to 200 characters with no lone surrogate, such as half an emoji"
+
+/** The rule for a start's tags in words. */
+export const tagsRule: string = "at most 8 texts of 1 to 200 characters with no lone surrogate, such as half an emoji"
 
 /** A lone surrogate would not survive in a URL. */
 export const isTag = (tag: unknown): tag is string => typeof tag === "string" && /^\P{Cs}{1,200}$/u.test(tag)

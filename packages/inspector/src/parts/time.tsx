@@ -33,9 +33,16 @@ export const duration = (millis: number): string =>
 export const durationOf = ({ createdAt, endedAt }: TaskSummary, now: number): string =>
   duration((endedAt ? Date.parse(endedAt) : now) - Date.parse(createdAt))
 
+/** To the nearest of its largest unit, so that a wait of two days does not read as one a second later. */
+const rounded = (millis: number): number => {
+  const [, size = 1] = units.find(([, seconds]) => millis >= seconds * 1000) ?? []
+  return Math.round(millis / (size * 1000)) * size * 1000
+}
+
 export const relative = (time: string, now: number): string => {
   const ahead = Date.parse(time) - now
-  return Math.abs(ahead) < 1000 ? "just now" : ahead > 0 ? `in ${inUnits(ahead, 1)}` : `${inUnits(-ahead, 1)} ago`
+  if (Math.abs(ahead) < 1000) return "just now"
+  return ahead > 0 ? `in ${inUnits(rounded(ahead), 1)}` : `${inUnits(-ahead, 1)} ago`
 }
 
 const clock = { hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23" } as const

@@ -10,6 +10,7 @@ import type { AuthenticationError } from "../Authenticator.js"
 import type { BackendError } from "../BackendError.js"
 import { currentHost } from "./hosts/index.js"
 import * as metrics from "./metrics.js"
+import { errorBody } from "./plain/http.js"
 
 export class Refusal extends Data.TaggedError("Refusal")<{
   readonly status: number
@@ -39,7 +40,7 @@ export const taskExpired = (): Refusal => refusal(410, "TASK_EXPIRED")("The task
 export const notOperator = (what: string): Refusal => refusal(403, "OPERATOR_REQUIRED")(`Only an operator may ${what}.`)
 export const noIndex = (): Refusal =>
   refusal(501, "NOT_SUPPORTED")("The server's backend has no index, which lists, summaries and retries need.")
-export const shuttingDown = (): Refusal => unavailable("The server is shutting down. Try again.")
+export const shuttingDown = (): Refusal => unavailable("The server is shutting down.")
 
 export type Failure = Refusal | BackendError | AuthenticationError
 
@@ -54,7 +55,7 @@ const explain = (cause: Cause.Cause<Failure>): Effect.Effect<Refusal> => {
     case "AuthenticationError":
       return Effect.succeed(refusal(401, "AUTHENTICATION_ERROR")(error.message))
     case "BackendError":
-      return Effect.as(Effect.logDebug(error.message), unavailable("The server's backend is away. Try again."))
+      return Effect.as(Effect.logDebug(error.message), unavailable("The server's backend is away."))
     default:
       return Effect.as(
         Effect.logError("A request failed", cause),
@@ -80,7 +81,7 @@ export const toResponse = (
   { code, message, status }: Refusal
 ): Effect.Effect<HttpServerResponse.HttpServerResponse, never, HttpServerRequest> =>
   Effect.zipWith(currentHost, Clock.currentTimeMillis, (host, now) => {
-    const body = Buffer.from(JSON.stringify({ code, message, details: {}, timestamp: new Date(now).toISOString() }))
+    const body = Buffer.from(JSON.stringify(errorBody({ code, message }, now)))
     const headers = status === 401
       ? { "www-authenticate": "Bearer" }
       : status === 429 || status === 503

@@ -26,6 +26,8 @@ export const access = (serve) => {
     const basic = client(url, null, { authorization: "Basic a" })
     for (const stranger of [client(url, null), client(url, "revoked"), basic]) {
       expect(await tryAll(stranger, task)).toEqual([401, 401, 401, 401, 401])
+      // An app may know its users by a cookie.
+      expect((await stranger.poll(task.taskId)).body.message).not.toContain("header")
       expect(await stranger.submit("echo")).toMatchObject({ status: 401, body: { code: "AUTHENTICATION_ERROR" } })
     }
     expect(await (await fetch(`${url}/health`)).json()).toEqual({ status: "ok" })
