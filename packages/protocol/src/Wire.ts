@@ -72,7 +72,7 @@ export const CancelResponse = Schema.Struct({
 })
 export type CancelResponse = typeof CancelResponse.Type
 
-/** The first and only frame that a client sends on a version 1 WebSocket. */
+/** The frame with which a client asks for a task on a version 1 WebSocket. */
 export const Subscribe = Schema.Struct({
   action: Schema.Literal("subscribe"),
   taskId: Schema.String,

@@ -13,7 +13,7 @@ import * as Tracer from "effect/Tracer"
 import { createServer, IncomingMessage, type ServerResponse } from "node:http"
 import type { AddressInfo } from "node:net"
 import type { Authenticator } from "./Authenticator.js"
-import { adopt } from "./internal/hosts/node.js"
+import { adopt, ownUpgrades } from "./internal/hosts/node.js"
 import { routeNotFound } from "./internal/plain/http.js"
 import { Refusal, toResponse } from "./internal/refusal.js"
 import * as LocalClient from "./LocalClient.js"
@@ -69,7 +69,10 @@ const listenFor = (
       headersTimeout: 60_000
     })
     node.on("request", closeAfterUnreadBody)
-    node.on("upgrade", (_, socket) => adopt(socket))
+    node.on("upgrade", (request, socket) => {
+      ownUpgrades.add(request)
+      adopt(socket)
+    })
     const listen = { host: options.host ?? "127.0.0.1", port: options.port ?? 8000, backlog: 4096 }
     const server = yield* NodeHttpServer.make(() => node, listen)
     const noRoute = new Refusal(routeNotFound("Check the base URL."))

@@ -3,7 +3,7 @@ import { Paths } from "@effect-taskbridge/protocol"
 import type * as HttpRouter from "@effect/platform/HttpRouter"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { Authenticator } from "./Authenticator.js"
+import { Authenticator } from "./Authenticator.js"
 import { makeIdentify } from "./internal/callers.js"
 import { makeConnections } from "./internal/connections.js"
 import { makeFollow } from "./internal/follow.js"
@@ -41,6 +41,7 @@ export const make = <T extends Task.Task<unknown> = never, R = never>(
   Effect.gen(function*() {
     const settings = resolveSettings(options)
     const identify = yield* makeIdentify
+    const checksTokens = (yield* Authenticator).checksTokens === true
     const { commands, drain, lists, log, ready, scrape, tasks } = yield* makeNode(settings)
     const follow = yield* makeFollow(log, tasks)
     const connections = yield* makeConnections(settings)
@@ -52,7 +53,7 @@ export const make = <T extends Task.Task<unknown> = never, R = never>(
     ))
     yield* Effect.addFinalizer(() => shutdown)
 
-    const parts = { commands, connections, follow, identify, lists, ready, scrape, settings }
+    const parts = { checksTokens, commands, connections, follow, identify, lists, ready, scrape, settings }
     const own = makeRouter({ ...parts, identify: identifyInProcess, settings: { ...settings, paths: Paths.standard } })
     return { router: makeRouter(parts), ready, shutdown, "~local": makeInProcess(own, settings, () => isClosed) }
   })

@@ -78,7 +78,8 @@ const layerCallers = ({ operator, token }: Serve): Layer.Layer<Authenticator.Aut
     token ? Authenticator.layerToken(token) : layerThisMachine,
     Authenticator.Authenticator,
     Authenticator.Authenticator,
-    ({ authenticate }) => ({
+    ({ authenticate, ...rest }) => ({
+      ...rest,
       authenticate: (credentials) => Effect.map(authenticate(credentials), (caller) => ({ ...caller, operator }))
     })
   )

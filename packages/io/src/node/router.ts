@@ -1,4 +1,5 @@
 // Which way a request leaves: by the user's agent, a proxy of the environment, or Node's global agent.
+import { type PoolClock, SocketPool } from "@effect-taskbridge/core"
 import http from "node:http"
 import https from "node:https"
 import type { Socket } from "node:net"
@@ -16,7 +17,9 @@ export interface Route {
 export interface Router {
   /** Throws if the environment names a proxy that cannot be used. */
   readonly route: (url: URL, headers: Readonly<Record<string, string>>, kind: "Request" | "Upgrade") => Route
-  /** Closes the tunnels. Agents of the app are left alone. */
+  /** The WebSockets that wait for a next task. */
+  readonly kept: SocketPool
+  /** Closes those and the tunnels. Agents of the app are left alone. */
   readonly close: () => void
 }
 
@@ -26,12 +29,24 @@ const globalAgentFor = (url: URL): http.Agent => (isSecure(url) ? https : http).
 /** An agent of another class is a proxy's, which the app has chosen over the environment. */
 const isNodesOwn = ({ constructor }: http.Agent): boolean => constructor === http.Agent || constructor === https.Agent
 
+const clock: PoolClock = {
+  now: () => performance.now(),
+  timer: (millis, done) => {
+    const timer = setTimeout(done, Math.ceil(millis))
+    // Deno gives a number.
+    timer.unref?.()
+    return () => clearTimeout(timer)
+  }
+}
+
 /** Makes a client's router. It opens nothing. */
 export const makeRouter = (
   { agent, useEnvProxy }: { readonly agent?: http.Agent | undefined, readonly useEnvProxy?: boolean | undefined }
 ): Router => {
   const tunnels: { http?: http.Agent, https?: http.Agent } = {}
+  const kept = new SocketPool(clock)
   return {
+    kept,
     route: (target, given, kind) => {
       // Many gateways refuse a request that has no `User-Agent`.
       const headers = { "user-agent": "effect-taskbridge", ...given }
@@ -54,7 +69,10 @@ export const makeRouter = (
         abort: () => digging?.destroy()
       }
     },
-    close: () => Object.values(tunnels).forEach((agent) => agent.destroy())
+    close: () => {
+      kept.close()
+      Object.values(tunnels).forEach((agent) => agent.destroy())
+    }
   }
 }
 

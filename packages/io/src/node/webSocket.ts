@@ -1,7 +1,8 @@
 // WebSockets on `ws`, which unlike the global one can send headers and pause.
+import type { OpenSocket, SocketRequest } from "@effect-taskbridge/core"
 import type { ClientRequest } from "node:http"
 import { type ClientOptions, WebSocket } from "ws"
-import type { Closure, SocketRequest } from "../network.js"
+import type { Closure } from "../network.js"
 import { TunnelRefused } from "./proxy.js"
 import { poolOf, type Router, wasStale } from "./router.js"
 import { readShortFrames } from "./shortFrames.js"
@@ -16,7 +17,9 @@ const closureOf = (cause: NodeJS.ErrnoException): Closure =>
     ? { _tag: "Unexplained" }
     : { _tag: "Failed", cause }
 
-const connect = (router: Router, request: SocketRequest): () => void => {
+type Request = Parameters<OpenSocket>[0]
+
+const connect = (router: Router, request: Request): () => void => {
   const { abort, options } = router.route(new URL(request.url.replace(/^ws/, "http")), request.headers, "Upgrade")
   let handshake: { readonly outgoing: ClientRequest, readonly dropPool: () => void } | undefined
   const socket = new WebSocket(request.url, {
@@ -29,6 +32,7 @@ const connect = (router: Router, request: SocketRequest): () => void => {
       outgoing.end()
     }
   })
+  let setIdle: ((idle: boolean) => void) | undefined
   let drop = () => {
     abort?.()
     if (socket.readyState === WebSocket.OPEN) socket.close(1000)
@@ -37,12 +41,15 @@ const connect = (router: Router, request: SocketRequest): () => void => {
 
   socket.once("upgrade", ({ socket: raw }) => {
     handshake = undefined
+    // Bun has no socket under its `ws`.
+    if (raw !== null) setIdle = (idle) => idle ? raw.unref() : raw.ref()
     socket.prependOnceListener("open", () => readShortFrames(socket, raw, request))
   })
   socket.on("open", () =>
     request.onOpen({
       send: (text) => socket.send(text),
-      flow: { pause: () => socket.pause(), resume: () => socket.resume() }
+      flow: { pause: () => socket.pause(), resume: () => socket.resume() },
+      setIdle
     }))
   socket.on("message", (data) => request.onFrame(data.toString()))
   socket.on("unexpected-response", (_, { headers, statusCode = 0 }) => {
@@ -53,14 +60,13 @@ const connect = (router: Router, request: SocketRequest): () => void => {
     if (!wasStale(handshake?.outgoing, cause)) return request.onClose(closureOf(cause))
     handshake?.dropPool()
     socket.removeAllListeners("close")
-    drop = openSocket(router, request)
+    drop = openNew(router, request)
   })
   socket.on("close", (code, reason) => request.onClose({ _tag: "Closed", code, reason: reason.toString() }))
   return () => drop()
 }
 
-/** Begins to open a socket. Gives the function that drops it without waiting for the peer. */
-export const openSocket = (router: Router, request: SocketRequest): () => void => {
+const openNew = (router: Router, request: Request): () => void => {
   try {
     return connect(router, request)
   } catch (cause) {
@@ -68,3 +74,7 @@ export const openSocket = (router: Router, request: SocketRequest): () => void =
     return () => {}
   }
 }
+
+/** Begins to open a socket, or takes a kept one. Gives the function that drops it without waiting for the peer. */
+export const openSocket = (router: Router, request: SocketRequest): () => void =>
+  router.kept.open(request, (request) => openNew(router, request))

@@ -20,13 +20,19 @@ export interface Connection {
 export interface Connections {
   /** Counts a connection against its owner until the scope closes. */
   readonly admit: (principal: Principal, transport: string) => Effect.Effect<Connection, Refusal, Scope.Scope>
+  /** Takes a place, until the scope closes, for a socket that stays open between tasks. Tells if one was free. */
+  readonly keep: (hangUp: () => void) => Effect.Effect<boolean, never, Scope.Scope>
   readonly drain: Effect.Effect<void>
 }
+
+/** Kept sockets count against no owner, so they have a bound of their own. */
+const mostKept = 1024
 
 export const makeConnections = (settings: Settings): Effect.Effect<Connections, never, Scope.Scope> =>
   Effect.gen(function*() {
     const open = new Map<Connection, Principal>()
     const perOwner = new Map<string, number>()
+    const kept = new Set<() => void>()
     const limit = settings.limits.connectionsPerOwner
     let draining = false
 
@@ -66,6 +72,11 @@ export const makeConnections = (settings: Settings): Effect.Effect<Connections, 
           hold(enter(principal), (connection) => Effect.sync(() => leave(connection, principal))),
           metrics.connected(transport)
         ),
+      keep: (hangUp) =>
+        hold(
+          Effect.sync(() => !draining && kept.size < mostKept && kept.add(hangUp).has(hangUp)),
+          () => Effect.sync(() => kept.delete(hangUp))
+        ),
       drain: Effect.gen(function*() {
         draining = true
         // The last events of the tasks that just ended are still on their way to the observers.
@@ -74,7 +85,7 @@ export const makeConnections = (settings: Settings): Effect.Effect<Connections, 
           open.forEach((_, connection) => connection.dismiss?.("shutdown"))
           yield* sleep(10)
         }
-      }).pipe(waitAtMost(3000), Effect.asVoid)
+      }).pipe(waitAtMost(3000), Effect.map(() => kept.forEach((hangUp) => hangUp())))
     }
   })
 

@@ -1,11 +1,8 @@
-/** The three transports of protocol version 1. Each only frames what `follow` gives it. */
-import { Wire } from "@effect-taskbridge/protocol"
+/** SSE and polling. Each only frames what `follow` gives it. */
 import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
-import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type { Principal } from "../Authenticator.js"
 import { type Connections, tryWrite, write } from "./connections.js"
@@ -15,7 +12,6 @@ import type { Host } from "./hosts/index.js"
 import { nextTurn } from "./realTime.js"
 import { catchRefusal, type Failure, type Refusal, unprocessable } from "./refusal.js"
 import type { Settings } from "./settings.js"
-import { toFrames, type Upgrade } from "./webSocket.js"
 
 export interface Dependencies {
   readonly connections: Connections
@@ -26,7 +22,7 @@ export interface Dependencies {
 export type Handled = Effect.Effect<HttpServerResponse.HttpServerResponse, Failure, HttpServerRequest | Scope.Scope>
 
 /** Sends batches until the task is over. Gives true if the observer was already past the terminal event. */
-const pump = (
+export const pump = (
   pull: Effect.Effect<Batch, Failure>,
   send: (batch: Batch) => Effect.Effect<void>
 ): Effect.Effect<boolean, Failure> =>
@@ -138,34 +134,4 @@ export const sse = ({ connections, follow }: Dependencies, principal: Principal,
           if (past === true) sink.write(sseHeartbeat(taskId, yield* Clock.currentTimeMillis, true))
           if (past === undefined && sink.writableNeedDrain) sink.destroy()
         })
-      })))
-
-const wsEvents = encodeOnce(({ events }) => toFrames(events))
-
-const decodeSubscribe = Schema.decodeUnknownOption(Schema.parseJson(Wire.Subscribe))
-
-export const ws = ({ connections, follow, settings }: Dependencies, upgrade: Upgrade, principal: Principal): Handled =>
-  Effect.flatMap(connections.admit(principal, "ws"), (connection) =>
-    upgrade((peer) =>
-      Effect.gen(function*() {
-        connection.dismiss = (why) =>
-          why === "shutdown" ? peer.close(1001, "SERVER_SHUTDOWN") : peer.close(4001, "CREDENTIALS_EXPIRED")
-        const text = yield* Effect.timeoutOption(peer.receive, settings.subscribeTimeout)
-        if (Option.isNone(text)) return peer.close(4008, "SUBSCRIBE_TIMEOUT")
-        const frame = decodeSubscribe(text.value)
-        if (Option.isNone(frame)) return peer.close(1008, "INVALID_REQUEST")
-
-        const { lastEventId = null, taskId } = frame.value
-        const shortcut = (batch: Batch): boolean => peer.trySend(wsEvents(batch))
-        const pull = yield* follow(principal, taskId, lastEventId, { shortcut })
-        const control = (type: string, more?: object): string => JSON.stringify({ type, taskId, live: true, ...more })
-        yield* peer.send(toFrames([control("SUBSCRIPTION_CONFIRMED", { replayStartedAfterEventId: lastEventId })]))
-        connection.heartbeat = () => peer.sendIfIdle(control("HEARTBEAT"))
-        // Further messages have no meaning, but one that asks for another task must not be left waiting.
-        peer.listen((text) => {
-          const other = Option.exists(decodeSubscribe(text), (frame) => frame.taskId !== taskId)
-          if (other) peer.close(1008, "ONE_TASK_PER_SOCKET")
-        })
-        const past = yield* pump(pull, (batch) => peer.send(wsEvents(batch)))
-        if (past) yield* peer.send(toFrames([control("HEARTBEAT", { live: false, finished: true })]))
       })))

@@ -8,7 +8,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Principal } from "../Authenticator.js"
 import { decode, readJson, readStart } from "./body.js"
-import { grantOf, type Identify } from "./callers.js"
+import { grantOf } from "./callers.js"
 import type { Commands } from "./commands.js"
 import { type Host, hostOf } from "./hosts/index.js"
 import { inspectorRoutes } from "./inspector.js"
@@ -22,11 +22,11 @@ import { corsHeaders, isAllowed, originNotAllowed, preflightHeaders } from "./or
 import { contentType, type Scrape } from "./prometheus.js"
 import type { Incoming } from "./receive.js"
 import { beyondGrant, catchRefusal, type Failure, noUpgrade, toResponse } from "./refusal.js"
+import { type SocketDependencies, taskSocket } from "./taskSocket.js"
 import { makeUploadRoom } from "./uploadRoom.js"
 import { makeUpgrade } from "./webSocket.js"
 
-interface Dependencies extends observe.Dependencies {
-  readonly identify: Identify
+interface Dependencies extends SocketDependencies {
   readonly commands: Commands
   readonly lists: Lists
   readonly scrape: Scrape
@@ -121,7 +121,7 @@ export const makeRouter = (dependencies: Dependencies): HttpRouter.HttpRouter =>
     ...dependencies.settings.metrics === undefined ? [] : [["GET", "metrics", metrics] as const],
     ["GET", paths.poll, authenticated(poll, { grants: true })],
     ["GET", paths.sse, authenticated((...caller) => observe.sse(dependencies, ...caller), { grants: true })],
-    ["GET", paths.ws, socket(identified((principal) => observe.ws(dependencies, upgrade, principal), true))],
+    ["GET", paths.ws, socket(identified((caller, _, host) => taskSocket(dependencies, upgrade, caller, host), true))],
     ["GET", paths.mux, socket(() => mux(dependencies, upgrade))]
   ] as const
 

@@ -14,8 +14,8 @@ import { catchRefusal, type Failure, type Refusal } from "./refusal.js"
 export interface Peer {
   /** The next message. The socket is not read while messages are waiting. For one fiber at a time. */
   readonly receive: Effect.Effect<string>
-  /** Hands over every further message at once, in place of `receive`. */
-  readonly listen: (listener: (text: string) => void) => void
+  /** Hands over every further message at once, in place of `receive`. `undefined` ends that. */
+  readonly listen: (listener: ((text: string) => void) | undefined) => void
   /** Sends what {@link toFrames} made, and waits until the peer has room for more. */
   readonly send: (frames: Buffer) => Effect.Effect<void>
   /** Sends at once, or gives false if the peer is behind. */
@@ -23,6 +23,8 @@ export interface Peer {
   /** Sends a message unless the peer is behind, as suits a heartbeat. */
   readonly sendIfIdle: (text: string) => void
   readonly close: (code: number, reason: string) => void
+  /** Closes for a shutdown once all is written, without waiting for the peer's answer. */
+  readonly hangUp: () => void
 }
 
 /** Text frames (RFC 6455, 5.2) in one buffer. That makes one write for a batch, where `ws` makes two an event. */
@@ -116,14 +118,18 @@ export const makeUpgrade = (frameBytes: number): Upgrade => {
         receive,
         listen: (given) => {
           listener = given
-          for (const text of inbox.splice(0)) given(text)
+          if (given !== undefined) inbox.splice(0).forEach((text) => given(text))
           ws.resume()
         },
         send: (frames) =>
           Effect.suspend(() => ws.readyState === ws.OPEN ? write(gather(socket), frames) : Effect.interrupt),
         trySend,
         sendIfIdle: (text) => void trySend(toFrames([text])),
-        close
+        close,
+        hangUp: () => {
+          close(1001, "SERVER_SHUTDOWN")
+          socket.destroySoon()
+        }
       }
 
       const fiber = yield* session(peer).pipe(

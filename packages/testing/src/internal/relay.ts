@@ -1,4 +1,5 @@
 // Carries one request or upgrade to the target, and the answer back.
+import { reuseHeader } from "@effect-taskbridge/core"
 import * as http from "node:http"
 import * as net from "node:net"
 import type { Duplex } from "node:stream"
@@ -60,7 +61,9 @@ export const relayUpgrade = (
   const toClient = new Valve(flow)
   const toServer = new Valve(() => flow() === "stall" ? "stall" : "pass")
   const server = net.connect({ host, port, noDelay: true })
-  const headers = Object.entries(request.headers).map(([name, value]) => `\r\n${name}: ${String(value)}`)
+  // With no offer of reuse, each attempt has a socket of its own, to be counted and refused.
+  const { [reuseHeader]: _, ...passed } = request.headers
+  const headers = Object.entries(passed).map(([name, value]) => `\r\n${name}: ${String(value)}`)
   server.write(`${request.method} ${request.url} HTTP/1.1${headers.join("")}${endOfHead}`, "latin1")
 
   let head = Buffer.alloc(0)

@@ -15,6 +15,8 @@ export interface Host {
   readonly port: number | undefined
   /** Whether the request can become a WebSocket. */
   readonly upgrades: boolean
+  /** True for an upgrade on a server of our own, where no middleware stands before the routes. */
+  readonly isOwn?: boolean
   /** An answer to a request whose body may be partly unread. */
   readonly refuse: (
     body: Buffer,

@@ -20,6 +20,9 @@ export const adopt = (socket: Duplex): void => {
   socket.once("finish", () => socket.destroy())
 }
 
+/** The upgrades that `NodeTaskServer` has received. */
+export const ownUpgrades: WeakSet<IncomingMessage> = new WeakSet()
+
 /** Closing a socket with unread input resets it, which can wipe our answer before the sender has read it. */
 const discardBody = (source: IncomingMessage): Effect.Effect<void> =>
   Effect.async<void>((resume) => {
@@ -37,6 +40,7 @@ export const nodeHost = (request: HttpServerRequest): Host => {
     body: () => source.readableEnded ? { parsed: source.body } : { unread: source },
     port: source.socket.localPort ?? undefined,
     upgrades: source.upgrade === true,
+    isOwn: ownUpgrades.has(source),
     refuse: (body, given) => {
       // A socket that stalled or offered an upgrade is closed after this answer, so the peer must not pool it.
       const closes = given.status === 408 || source.headers.upgrade?.toLowerCase() === "websocket"
