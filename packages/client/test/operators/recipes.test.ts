@@ -1,4 +1,4 @@
-// Runs the recipes of docs/client/ui.md as they stand there.
+// Runs the recipes of docs/client/batching.md as they stand there.
 import { TaskBridge } from "@effect-taskbridge/client"
 import { History, Scripted, TestStore, VirtualTime } from "@effect-taskbridge/testing"
 import { expect, it } from "@effect/vitest"
@@ -10,8 +10,8 @@ import { readFileSync } from "node:fs"
 import ts from "typescript"
 import { range } from "./support.js"
 
-const page = readFileSync(new URL("../../../../docs/client/ui.md", import.meta.url), "utf8")
-const code = ts.transpile(/## Recipes.*?```ts\n(.*?)```/s.exec(page)[1], { module: ts.ModuleKind.CommonJS })
+const page = readFileSync(new URL("../../../../docs/client/batching.md", import.meta.url), "utf8")
+const code = ts.transpile(/## Debounce.*?```ts\n(.*?)```/s.exec(page)[1], { module: ts.ModuleKind.CommonJS })
 const recipes = {}
 new Function("exports", "require", code)(recipes, () => ({ Chunk, Effect, Stream }))
 
