@@ -38,8 +38,8 @@ type Verdict<R = never> = Effect.Effect<Principal, AuthenticationError | Backend
 /** Names the caller of every route but the probes. */
 export class Authenticator extends Context.Tag("@effect-taskbridge/server/Authenticator")<Authenticator, {
   readonly authenticate: (credentials: Credentials) => Verdict
-  /** @internal Set by `layerBearer`: the verdict rests on no gateway, so asking again on a kept socket is a check. */
-  readonly checksTokens?: boolean | undefined
+  /** Not for users. `layerBearer` sets it: the verdict rests on no gateway, so it can be had again on a kept socket. */
+  readonly "~checksTokens"?: boolean | undefined
 }>() {}
 
 /**
@@ -71,7 +71,7 @@ export const layerBearer = <R = never>(
     if (authorization === undefined) return Effect.fail(new AuthenticationError({ reason: "Missing" }))
     const token = bearerToken(authorization)
     return token === undefined ? Effect.fail(new AuthenticationError({ reason: "Invalid" })) : verify(token)
-  }).pipe(Layer.project(Authenticator, Authenticator, (service) => ({ ...service, checksTokens: true })))
+  }).pipe(Layer.project(Authenticator, Authenticator, (service) => ({ ...service, "~checksTokens": true })))
 
 const digest = (token: Redacted.Redacted): Buffer => createHash("sha256").update(Redacted.value(token)).digest()
 

@@ -41,7 +41,7 @@ export const make = <T extends Task.Task<unknown> = never, R = never>(
   Effect.gen(function*() {
     const settings = resolveSettings(options)
     const identify = yield* makeIdentify
-    const checksTokens = (yield* Authenticator).checksTokens === true
+    const checksTokens = (yield* Authenticator)["~checksTokens"] === true
     const { commands, drain, lists, log, ready, scrape, tasks } = yield* makeNode(settings)
     const follow = yield* makeFollow(log, tasks)
     const connections = yield* makeConnections(settings)
