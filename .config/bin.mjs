@@ -1,3 +1,3 @@
 #!/usr/bin/env node
-// The `taskbridge` command of an install from git.
+// The `taskbridge` command of the root package.
 await import(new URL("bin/taskbridge.js", import.meta.resolve("@effect-taskbridge/cli/package.json")))

@@ -117,6 +117,10 @@ export default ts.config(
       ]
     }
   },
+  {
+    files: ["packages/e2e/test/install/commonjs/*.js"],
+    rules: { "@typescript-eslint/no-require-imports": "off" }
+  },
   ...importDirections,
   pureCore
 )

@@ -17,6 +17,7 @@ export const entryPoints = publicPackages.flatMap(({ folder, manifest, name }) =
   Object.entries(manifest.exports).filter(([key]) => key !== "./package.json").map(([key, target]) => ({
     path: name + key.slice(1),
     specifier: manifest.name + key.slice(1),
+    hasCommonJs: target.require !== undefined,
     types: join(folder, target.types ?? target.replace(/\.js$/, ".d.ts"))
   }))
 )

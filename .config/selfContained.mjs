@@ -1,7 +1,8 @@
 // Makes a package self-contained, from what the compiler has written to its dist/lib/: bundles with the licences of
-// what is in them, and the compiler's declarations with those of our other packages beside them.
-import { build } from "esbuild"
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+// what is in them, and the compiler's declarations with those of our other packages beside them. dist/cjs/ holds
+// all of that again, as CommonJS.
+import { build, transform } from "esbuild"
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join, relative } from "node:path"
 import { licencesOf, unlessUpToDate } from "./bundling.mjs"
 import { entryPoints, root } from "./packages.mjs"
@@ -31,11 +32,32 @@ const copyTypes = (dist, external, seen) => {
   return copy
 }
 
+// `ws` is CommonJS, and requires Node's own modules.
+export const requireShim =
+  "import { createRequire as __make } from 'node:module'; const require = __make(import.meta.url);"
+
+/** Translates a bundle or chunk file by file, because esbuild splits only ES modules. Gives the new file's path. */
+const writeCommonJs = async (dist, path, minify) => {
+  const { code } = await transform(readFileSync(root + path, "utf8").replace(requireShim, ""), {
+    format: "cjs",
+    // With this ending, a default import of a CommonJS package means what it does in Node.
+    sourcefile: "module.mjs",
+    // Jest has no `import()` by default. It becomes a `require`, which is just as late.
+    supported: { "dynamic-import": false },
+    minify,
+    lineLimit: 200
+  })
+  const target = path.replace(dist, `${dist}/cjs`)
+  mkdirSync(dirname(root + target), { recursive: true })
+  writeFileSync(root + target, code)
+  return target
+}
+
 /**
  * `builds` are esbuild's options, with entry points by name. `types` are the entries that have declarations. `external`
  * is what users have beside the package. Nothing is done if no input has changed.
  */
-export const makeSelfContained = (name, { builds, external, types }) => unlessUpToDate(name, async () => {
+export const makeSelfContained = (name, { builds, external, minify, types }) => unlessUpToDate(name, async () => {
   const dist = `packages/${name}/dist`
   for (const old of readdirSync(root + dist).filter((entry) => entry !== "lib" && entry !== ".tsbuildinfo")) {
     rmSync(`${root}${dist}/${old}`, { recursive: true })
@@ -49,7 +71,7 @@ export const makeSelfContained = (name, { builds, external, types }) => unlessUp
       external,
       format: "esm",
       target: "es2022",
-      minify: true,
+      minify,
       lineLimit: 200,
       legalComments: "none",
       metafile: true,
@@ -65,6 +87,10 @@ export const makeSelfContained = (name, { builds, external, types }) => unlessUp
   const copy = copyTypes(dist, external, read)
   for (const entry of types) copy(`${dist}/lib/${entry}.d.ts`, `${dist}/types/${entry}.d.ts`)
 
-  const written = [...outputs.map(([path]) => path), ...types.map((entry) => `${dist}/types/${entry}.d.ts`)]
+  const commonJs = await Promise.all(outputs.map(([path]) => writeCommonJs(dist, path, minify)))
+  cpSync(`${root}${dist}/types`, `${root}${dist}/cjs/types`, { recursive: true })
+  writeFileSync(`${root}${dist}/cjs/package.json`, `{ "type": "commonjs", "sideEffects": false }\n`)
+
+  const written = [...outputs.map(([path]) => path), ...commonJs, ...types.map((entry) => `${dist}/types/${entry}.d.ts`)]
   return { read: [...read, ".config/selfContained.mjs"], written }
 })

@@ -4,14 +4,11 @@
 // platforms. It imports the optional peers, and takes what is in `src/api/` from the main entry, so that there is one
 // copy of each error class.
 import { readFileSync } from "node:fs"
-import { makeSelfContained } from "../../.config/selfContained.mjs"
+import { makeSelfContained, requireShim } from "../../.config/selfContained.mjs"
 
 const manifest = JSON.parse(readFileSync(new URL("package.json", import.meta.url), "utf8"))
 const further = Object.entries(manifest.exports)
   .filter(([key, target]) => target.default === `./dist/${key.slice(2)}.js`).map(([key]) => key.slice(2))
-
-// `ws` is CommonJS, and requires Node's own modules.
-const requireShim = "import { createRequire as __make } from 'node:module'; const require = __make(import.meta.url);"
 
 const apiFromMainEntry = {
   name: "api-from-main-entry",
@@ -24,6 +21,7 @@ await makeSelfContained("promise", {
     { entries: ["node"], platform: "node", banner: { js: requireShim } },
     { entries: further, platform: "browser", plugins: [apiFromMainEntry] }
   ],
+  minify: true,
   types: ["browser", ...further],
   external: Object.keys(manifest.peerDependencies).filter((name) => !name.startsWith("@effect-taskbridge/"))
 })

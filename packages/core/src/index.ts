@@ -56,6 +56,7 @@ export { attempt as attemptCodec, declaredFailureOf, decodeQuestion } from "./co
 export { decodeResult, decodingOf } from "./contracts/events.js"
 export type { AskedQuestion, CustomEventOf, EventOf, FailureOf, QuestionOf } from "./contracts/events.js"
 export { type AnswerTo, encodeAnswer, encodeStart } from "./contracts/requests.js"
+export { acrossCopies } from "./errors/acrossCopies.js"
 export { errorMessage, isRetryable, notSupported, problemOf, reasonOfStatus, remedyOf } from "./errors/explain.js"
 export type { ErrorFields, Reasons, Remedy } from "./errors/explain.js"
 export { authFailure, checkpointFailure, decodeFailure, inputFailure, transportFailure } from "./errors/failure.js"

@@ -1,5 +1,5 @@
 // Turns core's failures into the errors that users see.
-import { type ConnectionState, Failure, mapStateError, remedyOf } from "@effect-taskbridge/core"
+import { acrossCopies, type ConnectionState, Failure, mapStateError, remedyOf } from "@effect-taskbridge/core"
 import {
   AuthError,
   CheckpointError,
@@ -8,6 +8,7 @@ import {
   InputError,
   ProjectionError,
   ServerError,
+  TaskBridgeError,
   TaskCancelledError,
   TaskFailedError,
   TransportError
@@ -28,7 +29,9 @@ const classes = {
 // A minifier renames classes, and a stack begins with the name that the prototype has.
 for (const [name, type] of Object.entries(classes)) {
   for (const named of [type, type.prototype]) Object.defineProperty(named, "name", { value: name, writable: true })
+  acrossCopies(name, type)
 }
+acrossCopies("TaskBridgeError", TaskBridgeError)
 
 export const makeError = (tag: keyof typeof classes, fields: object, message: string): Error =>
   new classes[tag]({ ...fields, message } as never)

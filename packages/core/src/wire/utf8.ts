@@ -1,4 +1,7 @@
-const decoder = /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true })
+let decoder: InstanceType<typeof TextDecoder> | undefined
+
+// Jest's jsdom has no `TextDecoder`, and must still be able to load this.
+const decode = (bytes: Uint8Array): string => (decoder ??= new TextDecoder("utf-8", { ignoreBOM: true })).decode(bytes)
 
 const concat = (parts: ReadonlyArray<Uint8Array>): Uint8Array => {
   if (parts.length === 1) return parts[0]!
@@ -9,7 +12,7 @@ const concat = (parts: ReadonlyArray<Uint8Array>): Uint8Array => {
 
 const withoutBom = (text: string): string => text.startsWith("\ufeff") ? text.slice(1) : text
 
-export const decodeWhole = (parts: ReadonlyArray<Uint8Array>): string => withoutBom(decoder.decode(concat(parts)))
+export const decodeWhole = (parts: ReadonlyArray<Uint8Array>): string => withoutBom(decode(concat(parts)))
 
 /** Where the last character begins if it may be incomplete, or else the end. */
 const safeEnd = (bytes: Uint8Array): number => {
@@ -30,7 +33,7 @@ export const makeDecoder = (): (parts: ReadonlyArray<Uint8Array>) => string => {
     const bytes = concat(rest === undefined ? parts : [rest, ...parts])
     const end = safeEnd(bytes)
     rest = end < bytes.length ? bytes.subarray(end) : undefined
-    const text = decoder.decode(bytes.subarray(0, end))
+    const text = decode(bytes.subarray(0, end))
     const first = !begun
     begun ||= text !== ""
     return first ? withoutBom(text) : text

@@ -2,6 +2,7 @@
 import { readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, onTestFinished } from "vitest"
+import { rootEntryPoints } from "../../../../.config/packages.mjs"
 import { spawnChild } from "../support/child.js"
 import { root } from "../support/folder.js"
 import { freePort } from "../support/port.js"
@@ -9,13 +10,34 @@ import { runProgram } from "../support/program.js"
 
 export const readme = readFileSync(join(root, "README.md"), "utf8")
 
-export const readmeProgram = /^```ts\n(.*?)^```/ms.exec(readme)[1]
+export const firstProgramOf = (page) => /^```ts\n(.*?)^```/ms.exec(readFileSync(join(root, page), "utf8"))[1]
+
+export const readmeProgram = firstProgramOf("README.md")
+
+/** What the manual tells users of the root package to do with its imports. */
+export const withRootNames = (text) => text.replaceAll("@effect-taskbridge/", "effect-taskbridge/")
+
+export const rootSpecifiers = ["effect-taskbridge", ...rootEntryPoints.map(({ specifier }) => withRootNames(specifier))]
+
+/** These entries of the root package load. Those without Effect give the same to `require`. */
+export const expectRootEntries = async (path, specifiers) => {
+  writeFileSync(
+    join(path, "entries.cjs"),
+    `Promise.all(${JSON.stringify(specifiers)}.map(async (name) => {
+      const exported = Object.keys(await import(name))
+      if (name.includes("/promise")) require("node:assert").deepEqual(Object.keys(require(name)).sort(), exported)
+      return exported.length > 0
+    })).then((loaded) => console.log(JSON.stringify(loaded)))`
+  )
+  const output = await runProgram(process.execPath, ["--no-experimental-require-module", join(path, "entries.cjs")])
+  expect(JSON.parse(output)).toEqual(specifiers.map(() => true))
+}
 
 /** Starts `taskbridge serve` from a bin, and gives its URL. */
-export const serveFrom = async (bin) => {
+export const serveFrom = async (bin, onFinished = onTestFinished, flags = []) => {
   const port = await freePort()
-  const server = spawnChild(bin, ["serve", "--port", String(port)])
-  onTestFinished(() => server.stop())
+  const server = spawnChild(bin, ["serve", "--port", String(port), ...flags])
+  onFinished(() => server.stop())
   await server.until("the server to listen", () => server.output().includes(`:${port}`))
   return `http://127.0.0.1:${port}`
 }

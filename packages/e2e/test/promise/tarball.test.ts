@@ -1,32 +1,18 @@
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs"
+import { readdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
-import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest"
+import { expect, it, onTestFinished } from "vitest"
 import { spawnChild } from "../support/child.js"
-import { root, temporaryFolder } from "../support/folder.js"
+import { root } from "../support/folder.js"
 import { bundlePage } from "../support/page.js"
 import { runProgram } from "../support/program.js"
+import { emptyProject } from "../support/project.js"
 import { numbers, startSite } from "../support/site.js"
+import { tarball } from "../support/tarballs.js"
 import { waitUntil } from "../support/wait.js"
 
-const folder = temporaryFolder("tarball")
-let tarball: string
-beforeAll(async () => {
-  const packed = await runProgram("npm", [
-    "pack",
-    join(root, "packages/promise"),
-    "--pack-destination",
-    folder.path,
-    "--json"
-  ])
-  tarball = join(folder.path, JSON.parse(packed)[0].filename)
-})
-afterAll(folder.remove)
-
 /** Installs the tarball in a new project, and compiles its program with every declaration checked. */
-const makeProject = async (name: string, program: string, others: ReadonlyArray<string>, compilerOptions = {}) => {
-  const path = join(folder.path, name)
-  mkdirSync(path)
-  writeFileSync(join(path, "package.json"), JSON.stringify({ name, type: "module" }))
+const makeProject = async (program: string, others: ReadonlyArray<string>, compilerOptions = {}) => {
+  const { install, path } = emptyProject()
   writeFileSync(join(path, "main.ts"), `declare const process: { argv: [string, string, string, string] }\n${program}`)
   writeFileSync(
     join(path, "tsconfig.json"),
@@ -34,16 +20,7 @@ const makeProject = async (name: string, program: string, others: ReadonlyArray<
       compilerOptions: { strict: true, module: "nodenext", target: "es2022", types: [], ...compilerOptions }
     })
   )
-  await runProgram("npm", [
-    "install",
-    "--prefix",
-    path,
-    "--ignore-scripts",
-    "--no-audit",
-    "--prefer-offline",
-    tarball,
-    ...others
-  ])
+  await install(tarball("promise"), ...others)
   await runProgram(process.execPath, [join(root, "node_modules/typescript/bin/tsc"), "-p", path])
   const start = (...args: Array<string>) => {
     const child = spawnChild(process.execPath, ["main.js", ...args], { cwd: path })
@@ -55,7 +32,6 @@ const makeProject = async (name: string, program: string, others: ReadonlyArray<
 
 it("works in a project without Effect, survives kill -9, and lets the process end", async () => {
   const project = await makeProject(
-    "plain",
     `
     import { createClient, fileStore, ServerError, TaskEvent } from "@effect-taskbridge/promise"
     const [, , baseUrl, taskId] = process.argv
@@ -102,7 +78,6 @@ it("works in a project without Effect, survives kill -9, and lets the process en
 
 it("works beside Effect 4, through Stream.fromAsyncIterable", async () => {
   const project = await makeProject(
-    "effect4",
     `
     import { type ClientError, createClient, TaskEvent } from "@effect-taskbridge/promise"
     import * as Console from "effect/Console"

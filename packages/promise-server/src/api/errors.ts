@@ -1,4 +1,5 @@
 // The server's own classes, under types that need no Effect. So a step's stored error is still an instance of them.
+import { acrossCopies } from "@effect-taskbridge/core"
 import { Task } from "@effect-taskbridge/server"
 
 /** Throw this to choose what the client reads in `TASK_FAILED`. Any other error is hidden from the client. */
@@ -13,7 +14,7 @@ export const TaskFailure: new (fields: {
   readonly message: string
   readonly retryable?: boolean | undefined
   readonly cause?: unknown
-}) => TaskFailure = Task.TaskFailure
+}) => TaskFailure = acrossCopies("TaskFailure", Task.TaskFailure)
 
 /** Nobody answered in time. If the handler does not catch it, the task fails with the code `SUSPENSION_EXPIRED`. */
 export interface SuspensionExpired extends Error {
@@ -22,4 +23,4 @@ export interface SuspensionExpired extends Error {
 
 /** For `instanceof`. */
 export const SuspensionExpired: new (fields: { readonly suspendId: string }) => SuspensionExpired =
-  Task.SuspensionExpired
+  acrossCopies("SuspensionExpired", Task.SuspensionExpired)

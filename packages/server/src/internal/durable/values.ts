@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
+import { types } from "node:util"
 import { SuspensionExpired, TaskFailure } from "../../Task.js"
 
 export interface Codec {
@@ -31,6 +32,9 @@ const errorKey = "~error"
 /** An error above this size keeps only its own short fields, so that it can still be caught. */
 const largestError = 256 * 1024
 
+/** Under Jest, the errors of Node's own modules are of another realm, and so no instances of `Error`. */
+const isError = (value: unknown): value is Error => value instanceof Error || types.isNativeError(value)
+
 /** Any other instance is machinery. A socket in an HTTP client's error, for one, leads to other requests' headers. */
 const isData = (value: object): boolean =>
   Equal.isEqual(value) || [Object.prototype, null].includes(Object.getPrototypeOf(value))
@@ -43,7 +47,7 @@ const flatten = (value: unknown, parents: ReadonlyArray<unknown>, brief: boolean
   if (parents.includes(value) || parents.length >= (brief ? 1 : 64)) return undefined
   const inner = (field: unknown): unknown => flatten(field, [...parents, value], brief)
   const fields = (object: object) => Object.fromEntries(Object.entries(object).map(([key, each]) => [key, inner(each)]))
-  if (value instanceof Error) {
+  if (isError(value)) {
     const { _tag, cause, code, errors, message, name, stack } = value as Error & Record<string, unknown>
     return { [errorKey]: fields({ ...value, _tag, name, message, stack, cause, code, errors }) }
   }
@@ -80,7 +84,7 @@ export const errorCodec: Codec = {
   encode: (error) =>
     Effect.try(() => {
       const whole = JSON.stringify(flatten(error, [], false)) as string | undefined
-      const isLarge = error instanceof Error && (whole ?? "").length > largestError
+      const isLarge = isError(error) && (whole ?? "").length > largestError
       return isLarge ? JSON.stringify(flatten(error, [], true)) : whole
     }),
   decode: (data) => Effect.sync(() => revive(data))
