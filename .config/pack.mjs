@@ -44,24 +44,25 @@ const stageSingle = (found) => {
   })
 }
 
-/** Only our packages go inside. What they depend on is left to the installer, which picks binaries for its platform. */
+/**
+ * Our packages go into dist/node_modules/, where the entry points find them and no installer looks: Bun asks the
+ * registry even for a tarball's `bundleDependencies`. What they depend on is left to the installer, which picks the
+ * binaries for its platform.
+ */
 const stageAllInOne = () => {
   const to = join(staging, "all-in-one")
   const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
   const inside = manifest.bundleDependencies.map(named)
-  for (const found of inside) {
-    const bare = { dependencies: undefined, peerDependencies: undefined, peerDependenciesMeta: undefined }
-    stage(found, join(to, "node_modules", found.manifest.name), bare)
-  }
-  for (const path of ["dist", "README.md", "LICENSE", manifest.bin.taskbridge]) {
-    cpSync(join(root, path), join(to, path), { recursive: true })
-  }
+  for (const found of inside) stage(found, join(to, "dist/node_modules", found.manifest.name))
+  for (const path of ["dist", "README.md", "LICENSE"]) cpSync(join(root, path), join(to, path), { recursive: true })
+  copyFileSync(join(root, manifest.bin.taskbridge), join(to, "dist/bin.mjs"))
   const isPage = (path) => path.endsWith(".md") || statSync(path).isDirectory()
   cpSync(join(root, "docs"), join(to, "docs"), { recursive: true, filter: isPage })
-  const needed = inside.map((found) => others(found.manifest.dependencies))
+  const forCheckouts = ["bundleDependencies", "devDependencies", "overrides", "scripts", "workspaces"]
   writeManifest(to, {
-    ...only((key) => !["devDependencies", "overrides", "scripts", "workspaces"].includes(key), manifest),
-    dependencies: Object.assign({}, manifest.dependencies, ...needed)
+    ...only((key) => !forCheckouts.includes(key), manifest),
+    bin: { taskbridge: "dist/bin.mjs" },
+    dependencies: Object.assign({}, ...inside.map((found) => others(found.manifest.dependencies)))
   })
   return manifest
 }

@@ -91,6 +91,7 @@ export const makeSelfContained = (name, { builds, external, minify, types }) => 
   cpSync(`${root}${dist}/types`, `${root}${dist}/cjs/types`, { recursive: true })
   writeFileSync(`${root}${dist}/cjs/package.json`, `{ "type": "commonjs", "sideEffects": false }\n`)
 
-  const written = [...outputs.map(([path]) => path), ...commonJs, ...types.map((entry) => `${dist}/types/${entry}.d.ts`)]
+  const declarations = types.map((entry) => `${dist}/types/${entry}.d.ts`)
+  const written = [...outputs.map(([path]) => path), ...commonJs, ...declarations]
   return { read: [...read, ".config/selfContained.mjs"], written }
 })
