@@ -1,16 +1,6 @@
-// For knip, which finds unused files, exports and dependencies. It sees what is imported, and is told here what is
+// For knip, which finds unused files, exports and dependencies. It follows imports, and is told here of what is
 // started, bundled or loaded by its path.
-import { entryPoints } from "./packages.mjs"
-
 const tests = "test/**/*.test.ts"
-
-/** A package's public entries, as sources, with what else nothing imports. */
-const entriesOf = (name, ...more) => [
-  ...entryPoints.filter(({ path }) => path.split("/")[0] === name)
-    .map(({ types }) => `src/${/([^/\\]+)\.d\.[cm]?ts$/.exec(types)[1]}.ts`),
-  tests,
-  ...more
-]
 
 export default {
   // The type of an exported function's argument or result is exported with it.
@@ -23,13 +13,27 @@ export default {
       ignoreDependencies: ["@effect/typeclass"]
     },
     "packages/e2e": {
-      entry: [tests, "test/**/programs/*", "test/aiSdk/{page.js,server.mjs}"]
+      entry: [tests, "test/**/programs/*", "test/aiSdk/{page.js,server.mjs}"],
+      ignoreDependencies: [
+        // Programs that tests start.
+        ...["@arethetypeswrong/cli", "workerd"],
+        // The manual's code blocks import these.
+        ...["@hono/node-server", "@types/cookie-session", "@types/express", "hono"]
+      ]
     },
-    "packages/effect4": { entry: entriesOf("effect4", "test/page.ts") },
-    "packages/inspector": { entry: ["bundle.mjs", "src/main.tsx", tests] },
-    "packages/promise": { entry: entriesOf("promise", "bundle.mjs", "src/{node,engine.browser}.ts") },
+    "packages/effect4": { entry: [tests, "test/page.ts"] },
+    "packages/inspector": { entry: [tests, "bundle.mjs", "src/main.tsx"] },
+    "packages/llm": {
+      // Optional peers: each entry point needs only one.
+      ignoreDependencies: ["@effect-taskbridge/client", "@effect-taskbridge/server"]
+    },
+    "packages/promise": {
+      entry: [tests, "bundle.mjs", "src/{ai-sdk,browser,engine.browser,node,react}.ts"],
+      // Optional peers, for the entry points `/engine` and `/react`.
+      ignoreDependencies: ["@effect-taskbridge/core", "@effect-taskbridge/io", "react"]
+    },
     "packages/promise-server": {
-      entry: entriesOf("promise-server", "bundle.mjs"),
+      entry: [tests, "bundle.mjs", "src/{ai-sdk,index}.ts"],
       // The packages that are bundled into this one import these.
       ignoreDependencies: ["bullmq", "graphile-worker", "ioredis", "jose", "libsql", "pg"]
     }

@@ -28,7 +28,7 @@ export const pour = (task: Task, framing: Framing, sink: Writable): void => {
 }
 
 /** A text frame from a server, as in RFC 6455 section 5.2. */
-export const textFrame = (text: string): Buffer => {
+const textFrame = (text: string): Buffer => {
   const length = Buffer.byteLength(text)
   const header = length < 126 ? 2 : length < 65536 ? 4 : 10
   const frame = Buffer.allocUnsafe(header + length)

@@ -41,7 +41,7 @@ const judged =
     met: holds(value, limit)
   })
 
-export const atLeast = judged("≥", (value, limit) => value >= limit)
+const atLeast = judged("≥", (value, limit) => value >= limit)
 export const atMost = judged("≤", (value, limit) => value <= limit)
 
 /** The nearest-rank quantile. */

@@ -12,7 +12,7 @@ import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import * as TestClock from "effect/TestClock"
 
-export const envelope = (id, type, payload = {}, taskId = "t") => ({
+const envelope = (id, type, payload = {}, taskId = "t") => ({
   type: `TASK_${type}`,
   taskId,
   eventId: String(id),

@@ -3,7 +3,7 @@ import * as fc from "effect/FastCheck"
 import { consumers } from "./consumers.js"
 
 /** The fallback chains that the simulation runs. */
-export const chains = [["ws", "sse", "poll"], ["mux", "ws", "sse", "poll"], ["sse", "poll"], ["ws"], ["poll"]]
+const chains = [["ws", "sse", "poll"], ["mux", "ws", "sse", "poll"], ["sse", "poll"], ["ws"], ["poll"]]
 
 const crash = fc.record({
   // After `kill` the store stays as it is at that instant. The others let the stream close and flush.

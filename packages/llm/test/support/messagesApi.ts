@@ -5,7 +5,7 @@ import type { AddressInfo } from "node:net"
 import { json } from "node:stream/consumers"
 
 /** One request, and the ways to answer it. The first event begins the response. */
-export class Call {
+class Call {
   /** Settles when the response has ended or its connection has closed. */
   readonly closed: Promise<unknown>
   readonly at = Date.now()

@@ -5,7 +5,7 @@ import { Authenticator, NodeTaskServer, Task } from "@effect-taskbridge/server"
 import { Context, Effect, Layer, Schema } from "effect"
 import { createHash } from "node:crypto"
 
-export const tasks = [
+const tasks = [
   Task.make({
     type: "count",
     input: Schema.Struct({

@@ -30,7 +30,7 @@ export const tooLarge = refusal(413, "PAYLOAD_TOO_LARGE")
 export const unsupported = refusal(415, "UNSUPPORTED_MEDIA_TYPE")
 export const unprocessable = refusal(422, "REQUEST_VALIDATION_ERROR")
 export const tooMany = refusal(429, "TOO_MANY_REQUESTS")
-export const unavailable = refusal(503, "SERVICE_UNAVAILABLE")
+const unavailable = refusal(503, "SERVICE_UNAVAILABLE")
 export const badUpload = (status: number, message: string): Refusal =>
   refusal(status, "UPLOAD_VALIDATION_ERROR")(message)
 export const notFound = (): Refusal => refusal(404, "TASK_NOT_FOUND")("There is no such task.")

@@ -2,7 +2,7 @@
 import { Clock, Duration, Effect, FiberRef, HashSet, Logger, Random, Runtime, Scheduler } from "effect"
 import { currentTimers } from "../../src/internal/realTime.js"
 
-export const makeDice = (seed) => {
+const makeDice = (seed) => {
   let state = Math.imul(seed + 1, 0x9e3779b1)
   const next = () => {
     state = state + 0x6d2b79f5 | 0

@@ -30,7 +30,7 @@ const payloads = {
   TASK_CANCELLED: strict({ reason: text, message: text.optional() })
 }
 
-export const event = z.discriminatedUnion("type", Object.entries(payloads).map(([type, payload]) =>
+const event = z.discriminatedUnion("type", Object.entries(payloads).map(([type, payload]) =>
   strict({ type: z.literal(type), taskId: text, eventId: text, createdAt: time, payload })))
 
 const finished = z.literal(true).optional()

@@ -36,7 +36,7 @@ const connectTimeout = 5000
 const ticksPerPatience = 5
 
 /** Postgres says nothing while it receives a statement, so a large one gets the time that it takes at 2 Mbit/s. */
-export const timeToSend = (bytes: number): number => bytes / 250
+const timeToSend = (bytes: number): number => bytes / 250
 
 /** The driver's own table is global, so the host app may have changed it. */
 const parsers = new Map<number, (text: string) => unknown>([
