@@ -14,6 +14,8 @@ export default {
     },
     "packages/e2e": {
       entry: [tests, "test/**/programs/*", "test/aiSdk/{page.js,server.mjs}"],
+      // A user's project, which a test copies and gives dependencies of its own.
+      ignore: ["test/install/commonjs/*"],
       ignoreDependencies: [
         // Programs that tests start.
         ...["@arethetypeswrong/cli", "workerd"],
@@ -35,7 +37,7 @@ export default {
     "packages/promise-server": {
       entry: [tests, "bundle.mjs", "src/{ai-sdk,index}.ts"],
       // The packages that are bundled into this one import these.
-      ignoreDependencies: ["bullmq", "graphile-worker", "ioredis", "jose", "libsql", "pg"]
+      ignoreDependencies: ["bullmq", "graphile-worker", "ioredis", "libsql", "pg"]
     }
   }
 }
