@@ -5,18 +5,11 @@ import * as Either from "effect/Either"
 import * as Predicate from "effect/Predicate"
 import { readFile } from "node:fs/promises"
 import { buffer } from "node:stream/consumers"
+import { encodingOf } from "./encoding.js"
 import { messageOf } from "./Stop.js"
 
 /** What the protocol takes as an input or a payload. */
 export type JsonObject = Readonly<Record<string, unknown>>
-
-/** JSON begins with an ASCII character, so UTF-16 shows by a zero byte even without a byte-order mark. */
-const encodingOf = ([first, second]: Uint8Array): string =>
-  (first === 0xff && second === 0xfe) || (first !== 0 && second === 0)
-    ? "utf-16le"
-    : (first === 0xfe && second === 0xff) || first === 0
-    ? "utf-16be"
-    : "utf-8"
 
 /** The text of a file. A legacy code page is refused: nothing in the file says which one it is. */
 const decode = (bytes: Uint8Array): Either.Either<string, string> => {

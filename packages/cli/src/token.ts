@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import { exec, type ExecException } from "node:child_process"
+import { encodingOf } from "./encoding.js"
 import { type Stop, TokenCommandError, usage } from "./Stop.js"
 
 const isToken = (text: string): boolean => /^[\x20-\x7e]+$/.test(text)
@@ -27,9 +28,10 @@ const describeFailure = ({ code, signal }: ExecException, stdout: string, stderr
 
 const runCommand = (command: string): Effect.Effect<Redacted.Redacted, string> =>
   Effect.async<Redacted.Redacted, string>((resume, signal) => {
-    exec(command, { signal }, (error, stdout, stderr) => {
+    exec(command, { signal, encoding: "buffer" }, (error, bytes, stderr) => {
+      const stdout = new TextDecoder(encodingOf(bytes)).decode(bytes)
       const token = stdout.trim()
-      if (error !== null) resume(Effect.fail(describeFailure(error, stdout, stderr)))
+      if (error !== null) resume(Effect.fail(describeFailure(error, stdout, String(stderr))))
       else if (isToken(token)) resume(Effect.succeed(Redacted.make(token)))
       else resume(Effect.fail(token === "" ? "printed nothing" : "must print one line of printable ASCII"))
     }).stdin?.end()

@@ -2,7 +2,7 @@ import { Authenticator } from "@effect-taskbridge/server"
 import { RecordingFile } from "@effect-taskbridge/testing/node"
 import * as Effect from "effect/Effect"
 import * as Redacted from "effect/Redacted"
-import { readFileSync } from "node:fs"
+import { readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { describe, expect, it } from "vitest"
 import { newFolder, taskbridge } from "./support/cli.js"
@@ -34,6 +34,12 @@ describe("tokens", () => {
     expect(stderr).toContain("The token command ended with status 7. Retrying")
     expect(stdout + stderr).not.toContain("secret")
     expect([code, readFileSync(runs, "utf8")]).toEqual([0, "..."])
+  })
+
+  it("the token command may print a file that Windows PowerShell saved, in UTF-16", async () => {
+    const file = join(newFolder(), "token.txt")
+    writeFileSync(file, "\ufeffgood-secret\r\n", "utf16le")
+    expect(await taskbridge([...start, "--token-command", `cat '${file}'`])).toMatchObject({ code: 0 })
   })
 
   it("a token command that fails from the start ends with 4, and its words less the token", async () => {
