@@ -1,44 +1,35 @@
 // The Promise client on the server's routes, with no network between them.
 import { type Client, type ClientOptions, createClient } from "@effect-taskbridge/promise"
 import type { TaskServer } from "@effect-taskbridge/server"
-import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as Runtime from "effect/Runtime"
-import * as Scope from "effect/Scope"
 import type { Caller, LocalClient } from "./api/server.js"
 import { errorOf } from "./crossing.js"
 
 type Local = TaskServer.TaskServer["~local"]
+type Request = Parameters<Local["serve"]>[1]
+type Response = Parameters<Parameters<Local["serve"]>[2]>[0]
 
-export const makeLocalClient = ({ options, send }: Local, runtime: Runtime.Runtime<never>): LocalClient => {
-  const [runSync, fork] = [Runtime.runSync(runtime), Runtime.runFork(runtime)]
-
-  const exchange = (caller: Caller, request: Parameters<Local["send"]>[1]) => {
-    const scope = runSync(Scope.make())
-    /** An exchange does one thing at a time. */
-    let fiber: Fiber.RuntimeFiber<unknown> | undefined
-    let aborted = false
-    const run = <A>(effect: Effect.Effect<A>): Promise<A> =>
-      new Promise((resolve, reject) => {
-        const own = fork(aborted ? Effect.interrupt : effect)
-        fiber = own
-        own.addObserver((exit) => Exit.isSuccess(exit) ? resolve(exit.value) : reject(errorOf(exit.cause)))
-      })
-    return {
-      response: run(Scope.extend(send(caller as never, request), scope))
-        .then((response) => ({ ...response, read: () => run(response.read) })),
-      abort: () => {
-        aborted = true
-        fiber?.unsafeInterruptAsFork(fiber.id())
-        fork(Scope.close(scope, Exit.void))
-      }
+export const makeLocalClient = ({ options, serve }: Local, runtime: Runtime.Runtime<never>): LocalClient => {
+  const exchange = (caller: Caller, request: Request) => {
+    let fiber: Fiber.RuntimeFiber<void>
+    const read = async (response: Response): Promise<ReadonlyArray<Uint8Array> | undefined> => {
+      let bytes
+      while ((bytes = response.take()) === null) await new Promise<void>(response.onChange)
+      return bytes && [bytes]
     }
+    const response = new Promise((resolve, reject) => {
+      fiber = Runtime.runFork(runtime, serve(caller as never, request, (response) =>
+        resolve({ status: response.status, header: response.header, read: () => read(response) })))
+      fiber.addObserver((exit) => Exit.isFailure(exit) && reject(errorOf(exit.cause)))
+    })
+    return { response, abort: () => fiber.unsafePoll() ?? fiber.unsafeInterruptAsFork(fiber.id()) }
   }
 
   /** A client for each call, so that no checkpoint is shared. It holds nothing that needs closing. */
   const as = (caller: Caller): Client => {
-    const io = { send: (request: Parameters<Local["send"]>[1]) => exchange(caller, request), close: () => {} }
+    const io = { send: (request: Request) => exchange(caller, request), close: () => {} }
     return createClient({ ...options, "~io": io } as ClientOptions)
   }
   const unsaved = <Options extends object>(given?: Options) => ({ ...given, checkpoint: "none" as const })

@@ -4,18 +4,17 @@ import * as HttpMiddleware from "@effect/platform/HttpMiddleware"
 import * as HttpServer from "@effect/platform/HttpServer"
 import type { ServeError } from "@effect/platform/HttpServerError"
 import * as Context from "effect/Context"
-import * as DefaultServices from "effect/DefaultServices"
 import * as Effect from "effect/Effect"
 import { constTrue, identity } from "effect/Function"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
-import * as Tracer from "effect/Tracer"
 import { createServer, IncomingMessage, type ServerResponse } from "node:http"
 import type { AddressInfo } from "node:net"
 import type { Authenticator } from "./Authenticator.js"
 import { adopt, ownUpgrades } from "./internal/hosts/node.js"
 import { routeNotFound } from "./internal/plain/http.js"
 import { Refusal, toResponse } from "./internal/refusal.js"
+import { isRead } from "./internal/tracing.js"
 import * as LocalClient from "./LocalClient.js"
 import type * as Task from "./Task.js"
 import * as TaskServer from "./TaskServer.js"
@@ -34,8 +33,6 @@ export class NodeTaskServer extends Context.Tag("@effect-taskbridge/server/NodeT
   readonly url: string
   readonly port: number
 }>() {}
-
-const nativeTracer = Context.get(DefaultServices.liveServices, Tracer.Tracer)
 
 /** Java's HttpClient and `curl --http2` offer an h2c upgrade, and Node would then drop the request's body. */
 class Request extends IncomingMessage {
@@ -78,8 +75,8 @@ const listenFor = (
     const noRoute = new Refusal(routeNotFound("Check the base URL."))
     yield* HttpServer.serveEffect(Effect.catchTag(tasks.router, "RouteNotFound", () => toResponse(noRoute))).pipe(
       Effect.provideService(HttpServer.HttpServer, server),
-      // A request's span copies its URL and every header, and Effect's own tracer tells nobody of it.
-      (yield* Effect.tracer) === nativeTracer ? HttpMiddleware.withTracerDisabledWhenEffect(constTrue) : identity
+      // A request's span copies its URL and every header.
+      isRead(yield* Effect.tracer) ? identity : HttpMiddleware.withTracerDisabledWhenEffect(constTrue)
     )
     yield* Effect.addFinalizer(() => Effect.andThen(tasks.shutdown, () => node.closeAllConnections()))
     const { address, port } = node.address() as AddressInfo

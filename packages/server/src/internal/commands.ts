@@ -10,6 +10,7 @@ import type { Executor } from "../Executor.js"
 import type { Attachment, JsonObject } from "../Task.js"
 import { isQueued, type Suspension, type TaskRecord, type TaskRegistry } from "../TaskRegistry.js"
 import { nameOf } from "./callers.js"
+import type { JustCreated } from "./created.js"
 import { check, decodeAnswer } from "./handler/codecs.js"
 import { fingerprint, fitsRecord } from "./json.js"
 import * as metrics from "./metrics.js"
@@ -17,6 +18,7 @@ import { conflict, invalid, notFound, type Refusal, shuttingDown, tooLarge, tooM
 import type { Settings } from "./settings.js"
 import * as suspensions from "./suspensions.js"
 import type { Tasks } from "./tasks.js"
+import { withSpan } from "./tracing.js"
 import * as transitions from "./transitions.js"
 
 export interface Upload extends Omit<Attachment, "size" | "bytes"> {
@@ -51,9 +53,6 @@ export interface Commands {
   readonly act: (principal: Principal, taskId: string, request: Wire.ActionRequest) => Answer<Wire.ActionResponse>
   readonly cancel: (principal: Principal, taskId: string, request: Wire.CancelRequest) => Answer<Wire.CancelResponse>
 }
-
-export const span = (name: string, attributes: Record<string, string>): <A>(self: Answer<A>) => Answer<A> =>
-  Effect.withSpan(`TaskServer.${name}`, { attributes, captureStackTrace: false })
 
 /** Those that the record may no longer have when the action is applied to it. */
 const closedSuspensions = (
@@ -97,7 +96,8 @@ const makePositions = (): (now: number) => number => {
   }
 }
 
-export const makeCommands = ({ executor, registry, settings, stopping, tasks }: {
+export const makeCommands = ({ created, executor, registry, settings, stopping, tasks }: {
+  readonly created: JustCreated
   readonly executor: Executor["Type"]
   readonly registry: TaskRegistry["Type"]
   readonly settings: Settings
@@ -105,7 +105,7 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
   readonly tasks: Tasks
 }, nextPosition = makePositions()): Commands => ({
   start: ({ owner }, { clientRequestId, input = {}, metadata = {}, tags = [], taskType }, uploads, inheritance) =>
-    Effect.gen(function*() {
+    withSpan("start", { taskType }, (span) => Effect.gen(function*() {
       if (stopping()) return yield* shuttingDown()
       const type = settings.types.get(taskType)
       const isKnown = type !== undefined || settings.contracts.has(taskType)
@@ -146,11 +146,14 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
       }
       // A caller who hangs up must not leave a task that is created and not submitted.
       const entries = inheritance?.entries
-      const task = yield* registry.create({ record, clientRequestId, blobs, quota, byteQuota, entries }).pipe(
-        Effect.tap((task) => task?.taskId === record.taskId ? metrics.started(taskType) : Effect.void),
-        Effect.tap((task) => task !== undefined && isQueued(task) ? executor.submit(task.taskId, task) : Effect.void),
-        Effect.uninterruptible
-      )
+      const creating = registry.create({ record, clientRequestId, blobs, quota, byteQuota, entries })
+      const task = yield* Effect.uninterruptible(Effect.flatMap(creating, (task) => {
+        if (task?.taskId === record.taskId) {
+          metrics.started(taskType)
+          created.add(task, blobs[0]!)
+        }
+        return task && isQueued(task) ? Effect.as(executor.submit(task.taskId, task), task) : Effect.succeed(task)
+      }))
       if (task === undefined) {
         return yield* tooMany(
           `You have ${quota} unfinished tasks, or their input and files would pass ${byteQuota} bytes. ` +
@@ -160,12 +163,12 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
       if (task.fingerprint !== record.fingerprint) {
         return yield* conflict("This clientRequestId was used for another request. Use a new one.")
       }
-      yield* Effect.annotateCurrentSpan("taskId", task.taskId)
+      span?.attribute("taskId", task.taskId)
       return { taskId: task.taskId, status: task.status, clientRequestId, deduplicated: task.taskId !== record.taskId }
-    }).pipe(span("start", { taskType })),
+    })),
 
   act: (principal, taskId, request) =>
-    Effect.gen(function*() {
+    withSpan("act", { taskId }, () => Effect.gen(function*() {
       const record = yield* tasks.authorize(principal, "act", taskId)
       yield* checkAnswer(settings, record, request)
       const act = suspensions.act(request, nameOf(principal), yield* closedSuspensions(registry, record, request))
@@ -183,12 +186,12 @@ export const makeCommands = ({ executor, registry, settings, stopping, tasks }: 
         default:
           return { taskId, suspendId: request.suspendId, clientActionId: request.clientActionId, status }
       }
-    }).pipe(span("act", { taskId })),
+    })),
 
   cancel: (principal, taskId, { reason }) =>
-    Effect.gen(function*() {
+    withSpan("cancel", { taskId }, () => Effect.gen(function*() {
       yield* tasks.authorize(principal, "cancel", taskId)
       const status = yield* tasks.update(taskId, transitions.cancel(reason ?? "cancelled_by_client"))
       return status === undefined ? yield* notFound() : { taskId, status }
-    }).pipe(span("cancel", { taskId }))
+    }))
 })

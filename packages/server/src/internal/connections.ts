@@ -30,7 +30,7 @@ const mostKept = 1024
 
 export const makeConnections = (settings: Settings): Effect.Effect<Connections, never, Scope.Scope> =>
   Effect.gen(function*() {
-    const open = new Map<Connection, Principal>()
+    const open = new Map<Connection, { readonly principal: Principal, readonly uncount: () => void }>()
     const perOwner = new Map<string, number>()
     const kept = new Set<() => void>()
     const limit = settings.limits.connectionsPerOwner
@@ -38,7 +38,7 @@ export const makeConnections = (settings: Settings): Effect.Effect<Connections, 
 
     // One timer serves all connections.
     yield* Clock.currentTimeMillis.pipe(
-      Effect.map((now) => open.forEach(({ expiresAt }, connection) => {
+      Effect.map((now) => open.forEach(({ principal: { expiresAt } }, connection) => {
         if (expiresAt !== undefined && now >= expiresAt.getTime()) connection.dismiss?.("expired")
         else connection.heartbeat?.(now)
       })),
@@ -48,14 +48,14 @@ export const makeConnections = (settings: Settings): Effect.Effect<Connections, 
       Effect.forkScoped
     )
 
-    const enter = (principal: Principal): Effect.Effect<Connection, Refusal> =>
+    const enter = (principal: Principal, transport: string): Effect.Effect<Connection, Refusal> =>
       Effect.suspend(() => {
         const count = perOwner.get(principal.owner) ?? 0
         if (draining) return shuttingDown()
         if (count >= limit) return tooMany(`You have ${limit} open connections. Close one and try again.`)
         const connection: Connection = {}
         perOwner.set(principal.owner, count + 1)
-        open.set(connection, principal)
+        open.set(connection, { principal, uncount: metrics.connected(transport) })
         return Effect.succeed(connection)
       })
 
@@ -63,15 +63,13 @@ export const makeConnections = (settings: Settings): Effect.Effect<Connections, 
       const count = (perOwner.get(owner) ?? 1) - 1
       if (count === 0) perOwner.delete(owner)
       else perOwner.set(owner, count)
+      open.get(connection)?.uncount()
       open.delete(connection)
     }
 
     return {
       admit: (principal, transport) =>
-        Effect.zipLeft(
-          hold(enter(principal), (connection) => Effect.sync(() => leave(connection, principal))),
-          metrics.connected(transport)
-        ),
+        hold(enter(principal, transport), (connection) => Effect.sync(() => leave(connection, principal))),
       keep: (hangUp) =>
         hold(
           Effect.sync(() => !draining && kept.size < mostKept && kept.add(hangUp).has(hangUp)),
@@ -118,8 +116,12 @@ export const write = (sink: Writable, bytes: Uint8Array | string): Effect.Effect
   Effect.suspend(() => {
     if (sink.destroyed || sink.writableEnded) return Effect.interrupt
     return sink.write(bytes) ? Effect.void : Effect.async<void>((resume) => {
-      const drained = (): void => resume(Effect.void)
-      sink.once("drain", drained)
-      return Effect.sync(() => sink.off("drain", drained))
+      const stop = (): void => void sink.off("drain", end).off("close", end)
+      const end = (): void => {
+        stop()
+        resume(sink.destroyed ? Effect.interrupt : Effect.void)
+      }
+      sink.on("drain", end).on("close", end)
+      return Effect.sync(stop)
     })
   })

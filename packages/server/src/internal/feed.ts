@@ -26,6 +26,8 @@ export interface FollowOptions {
    * This saves waking a fiber for each observer of each event, which costs more than the write to the socket.
    */
   readonly shortcut?: (batch: Batch) => boolean
+  /** Gets the function that makes a waiting pull give no events, which saves the fibers of a race. */
+  readonly onJoin?: (cutShort: () => void) => void
 }
 
 export interface Feed {
@@ -166,7 +168,7 @@ export const makeFeed = (log: EventLog["Type"], taskId: string, fork: Fork): Fee
       }
       serveAll()
     },
-    join: (after, { firstPage, shortcut }) => {
+    join: (after, { firstPage, onJoin, shortcut }) => {
       const observer: Observer = { after, shortcut, resume: undefined }
       const next: Read = Effect.async((resume) => {
         observer.resume = resume
@@ -174,6 +176,11 @@ export const makeFeed = (log: EventLog["Type"], taskId: string, fork: Fork): Fee
         return Effect.sync(() => observer.resume = undefined)
       })
       observers.add(observer)
+      onJoin?.(() => {
+        const { after, resume } = observer
+        observer.resume = undefined
+        resume?.(Effect.succeed({ after, events: [], hasMore: false, finished: false }))
+      })
       return {
         leave: () => void observers.delete(observer),
         // A read of its own, so that a newcomer sees all that was stored before it came.

@@ -5,22 +5,30 @@ import type * as HttpRouter from "@effect/platform/HttpRouter"
 import * as HttpServerRequest from "@effect/platform/HttpServerRequest"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import * as Fiber from "effect/Fiber"
-import type * as Scope from "effect/Scope"
+import { constVoid } from "effect/Function"
 import type { Identify } from "./callers.js"
 import { Call } from "./hosts/call.js"
+import type { Outlet } from "./hosts/pipe.js"
 import type { Caller } from "./plain/callers.js"
 import { invalid, Refusal, toResponse } from "./refusal.js"
+import { inOwnScope } from "./scopes.js"
 import type { Settings } from "./settings.js"
 
-interface Response extends HttpConnector.Response {
-  readonly read: Effect.Effect<ReadonlyArray<Uint8Array> | undefined>
+/** An answer whose body is yet to be read. */
+export interface Response extends Outlet {
+  readonly status: number
+  readonly header: (name: string) => string | undefined
 }
 
 /** What a client needs in place of a network. */
 export interface InProcess {
   readonly options: ClientOptions
-  readonly send: (caller: Caller, request: HttpConnector.Request) => Effect.Effect<Response, never, Scope.Scope>
+  /** Serves a request until its answer is written. Give it a fiber of its own, and interrupt that to hang up. */
+  readonly serve: (
+    caller: Caller,
+    request: HttpConnector.Request,
+    respond: (response: Response) => void
+  ) => Effect.Effect<void>
 }
 
 class Calling extends Context.Tag("@effect-taskbridge/server/Calling")<Calling, Caller>() {}
@@ -38,16 +46,20 @@ const toSource = ({ body, headers, url }: HttpConnector.Request): Request | Call
     ? new Request(url, { body, headers, method: "POST" })
     : new Call(body === undefined ? "GET" : "POST", url, headers, body)
 
+const whole = (body: Uint8Array | undefined): Outlet => {
+  const left = [body]
+  return { take: () => left.pop(), onChange: constVoid }
+}
+
 export const makeInProcess = (
   router: HttpRouter.HttpRouter,
   { heartbeat, limits }: Settings,
   isClosed: () => boolean
 ): InProcess => {
-  const route = (caller: Caller | undefined) => {
+  const route = (owner: unknown) => {
     if (isClosed()) return toResponse(closed())
-    const { operator, owner } = caller ?? {}
     return typeof owner === "string" && owner !== ""
-      ? Effect.orDie(Effect.provideService(router, Calling, { owner, operator }))
+      ? Effect.orDie(router)
       : toResponse(invalid("Say on whose behalf the call is made, with a string, as in { owner: \"u1\" }."))
   }
 
@@ -59,23 +71,17 @@ export const makeInProcess = (
       liveness: 4 * Math.max(heartbeat, 15_000),
       maxEventBytes: Math.min(limits.eventBytes + 1024, 2 ** 28)
     },
-    send: (caller, request) =>
-      Effect.gen(function*() {
-        const source = toSource(request)
-        const incoming = HttpServerRequest.fromWeb(source as Request)
-        // A fiber of its own, as a request has, since the router changes its fiber's context.
-        const { body, headers, status } = yield* Fiber.join(
-          yield* Effect.forkScoped(Effect.provideService(route(caller), HttpServerRequest.HttpServerRequest, incoming))
-        )
-        const whole = body._tag === "Uint8Array" ? [body.body] : []
-        const pull = source instanceof Call ? source.pull : undefined
-        return {
-          status,
-          header: (name) => headers[name],
-          read: pull === undefined
-            ? Effect.sync(() => whole.length > 0 ? whole.splice(0) : undefined)
-            : Effect.match(pull, { onSuccess: (bytes) => [bytes], onFailure: () => undefined })
-        }
+    serve: (caller, request, respond) => {
+      const source = toSource(request)
+      const { operator, owner } = caller ?? {}
+      const answer = Effect.flatMap(route(owner), ({ body, headers, status }) => {
+        const streamed = source instanceof Call ? source.streamed : undefined
+        const outlet = streamed?.outlet ?? whole(body._tag === "Uint8Array" ? body.body : undefined)
+        respond({ ...outlet, status, header: (name) => headers[name] })
+        return streamed?.write ?? Effect.void
       })
+      const services = Context.make(HttpServerRequest.HttpServerRequest, HttpServerRequest.fromWeb(source as Request))
+      return Effect.interruptible(inOwnScope(answer, Context.add(services, Calling, { owner, operator })))
+    }
   }
 }

@@ -1,23 +1,32 @@
 /** A `TaskBridge` for each caller, on the routes of this process. */
 import { HttpConnector, TaskBridge, WebSocketConnector } from "@effect-taskbridge/client"
 import * as Context from "effect/Context"
+import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import type { InProcess } from "./inProcess.js"
+import { pull } from "./hosts/pipe.js"
+import type { InProcess, Response } from "./inProcess.js"
 import type { Caller } from "./plain/callers.js"
 
 /** Not the client's `Caller`, which the app's other clients would see inside `onEvent`. */
 class OnBehalfOf extends Context.Tag("@effect-taskbridge/server/OnBehalfOf")<OnBehalfOf, Caller>() {}
 
 export const makeBridges = (
-  { options, send }: InProcess
+  { options, serve }: InProcess
 ): Effect.Effect<(caller: Caller) => TaskBridge.TaskBridge, never, Scope.Scope> =>
   Effect.gen(function*() {
     const http: HttpConnector.HttpConnector = {
       send: (request) =>
-        Effect.flatMap(Effect.context<never>(), (around) => send(Context.unsafeGet(around, OnBehalfOf), request))
+        Effect.gen(function*() {
+          const caller = Context.unsafeGet(yield* Effect.context<never>(), OnBehalfOf)
+          const answered = yield* Deferred.make<Response>()
+          const serving = serve(caller, request, (response) => Deferred.unsafeDone(answered, Effect.succeed(response)))
+          yield* Effect.forkScoped(Effect.onError(serving, (cause) => Deferred.failCause(answered, cause)))
+          const response = yield* Deferred.await(answered)
+          return { ...response, read: Effect.map(pull(response), (bytes) => bytes && [bytes]) }
+        })
     }
     const connectors = Context.make(HttpConnector.HttpConnector, http).pipe(
       Context.add(WebSocketConnector.WebSocketConnector, { open: () => Effect.dieMessage("No socket is needed.") })

@@ -2,9 +2,11 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as FiberRef from "effect/FiberRef"
+import * as FiberRefs from "effect/FiberRefs"
 import * as HashMap from "effect/HashMap"
 import * as HashSet from "effect/HashSet"
 import * as Logger from "effect/Logger"
+import * as Runtime from "effect/Runtime"
 import { inspect } from "node:util"
 
 type AnyLogger = Logger.Logger<unknown, unknown>
@@ -47,3 +49,13 @@ export const withSafeLoggers: <A, E, R>(self: Effect.Effect<A, E, R>) => Effect.
   FiberRef.currentLoggers,
   (loggers) => guardedSets.get(loggers) ?? guardedSets.set(loggers, HashSet.map(loggers, guard)).get(loggers)!
 )
+
+/** A runtime whose fibers have these annotations from the start, which saves the steps of `Effect.annotateLogs`. */
+export const annotated = (
+  runtime: Runtime.Runtime<never>,
+  annotations: Readonly<Record<string, string>>
+): Runtime.Runtime<never> => {
+  let all = FiberRefs.getOrDefault(runtime.fiberRefs, FiberRef.currentLogAnnotations)
+  for (const [name, value] of Object.entries(annotations)) all = HashMap.set(all, name, value)
+  return Runtime.setFiberRef(runtime, FiberRef.currentLogAnnotations, all)
+}

@@ -1,11 +1,10 @@
 /** Everything that the server counts. docs/operations/monitoring.md lists the names. */
-import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import * as FiberRef from "effect/FiberRef"
 import * as Metric from "effect/Metric"
 import * as MetricKey from "effect/MetricKey"
 import * as MetricLabel from "effect/MetricLabel"
-import type * as Scope from "effect/Scope"
-import { hold } from "./scopes.js"
+import * as Option from "effect/Option"
 
 type Numeric = Metric.Metric<unknown, number, unknown>
 
@@ -31,28 +30,33 @@ const byTags = (
   }
 }
 
-const whileOpen = (metric: Numeric): Effect.Effect<void, never, Scope.Scope> =>
-  FiberRef.getWith(FiberRef.currentMetricLabels, (labels) => {
-    const change = (by: number) => Effect.sync(() => metric.unsafeModify(by, labels))
-    return hold(change(1), () => change(-1))
-  })
+/** Those of `Effect.tagMetrics` around the running fiber. An update as an Effect would cost four times as much. */
+const currentLabels = (): ReadonlyArray<MetricLabel.MetricLabel> =>
+  Option.getOrUndefined(Fiber.getCurrentFiber())?.getFiberRef(FiberRef.currentMetricLabels) ?? []
+
+const count = (metric: Numeric, by = 1): void => metric.unsafeUpdate(by, currentLabels())
+
+/** Gives the function that lowers it again. */
+const raise = (metric: Numeric): () => void => {
+  const labels = currentLabels()
+  metric.unsafeModify(1, labels)
+  return () => metric.unsafeModify(-1, labels)
+}
 
 const starts = byTags(counter("tasks_started", "Tasks accepted"), "type")
-export const started = (taskType: string): Effect.Effect<void> => Metric.update(starts(taskType), 1)
+export const started = (taskType: string): void => count(starts(taskType))
 
 const endings = byTags(counter("tasks_ended", "Tasks ended"), "type", "status")
-export const ended = (taskType: string, status: string): Effect.Effect<void> =>
-  Metric.update(endings(taskType, status), 1)
+export const ended = (taskType: string, status: string): void => count(endings(taskType, status))
 
-const events = Metric.fromMetricKey(counter("events", "Events stored"))
-export const stored = (count: number): Effect.Effect<void> => Metric.update(events, count)
+const events = byTags(counter("events", "Events stored"))
+export const stored = (amount: number): void => count(events(), amount)
 
 const refusals = byTags(counter("refusals", "Requests refused"), "code")
-export const refused = (code: string): Effect.Effect<void> => Metric.update(refusals(code), 1)
+export const refused = (code: string): void => count(refusals(code))
 
 const held = byTags(gauge("tasks_held", "Handlers in this process, suspended ones included"))
-export const holding: Effect.Effect<void, never, Scope.Scope> = whileOpen(held())
+export const holding = (): () => void => raise(held())
 
 const connections = byTags(gauge("connections", "Open observer connections"), "transport")
-export const connected = (transport: string): Effect.Effect<void, never, Scope.Scope> =>
-  whileOpen(connections(transport))
+export const connected = (transport: string): () => void => raise(connections(transport))

@@ -129,11 +129,13 @@ const serve = (
       }
     }
 
-    const listen = Effect.forever(Effect.gen(function*() {
-      const frame = decodeFrame(yield* peer.receive)
-      heardAt = clock.unsafeCurrentTimeMillis()
-      yield* Option.isSome(frame) ? handle(frame.value) : invalid("This is no frame of the multiplexed socket.")
-    }))
+    const listen = Effect.gen(function*() {
+      while (true) {
+        const frame = decodeFrame(yield* peer.receive)
+        heardAt = clock.unsafeCurrentTimeMillis()
+        yield* Option.isSome(frame) ? handle(frame.value) : invalid("This is no frame of the multiplexed socket.")
+      }
+    })
     return yield* listen.pipe(
       Effect.raceFirst(lapse(principal)),
       Effect.raceFirst(Effect.flatMap(dismissed.await, () => Effect.fail(dismissal!)))

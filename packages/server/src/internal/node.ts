@@ -11,6 +11,7 @@ import { OwnershipPolicy } from "../OwnershipPolicy.js"
 import { type TaskRecord, TaskRegistry } from "../TaskRegistry.js"
 import { makeAlarm } from "./alarm.js"
 import { type Commands, makeCommands } from "./commands.js"
+import { makeJustCreated } from "./created.js"
 import { makeHooks } from "./hooks/calls.js"
 import { type Lists, makeLists } from "./lists/lists.js"
 import { withSafeLoggers } from "./logging.js"
@@ -74,9 +75,10 @@ export const makeNode = (settings: Settings): Effect.Effect<Node, never, Scope.S
     const onEnded = (record: TaskRecord): void => hooks.call(record)
     const tasks = makeTasks({ executor, onEnded, onParked: alarm.expect, policy, registry, settings })
     const hooks = yield* makeHooks({ log, settings, update: tasks.update })
-    const worker = yield* makeWorker({ executor, kept, log, registry, settings, tasks })
+    const created = makeJustCreated()
+    const worker = yield* makeWorker({ created, executor, kept, log, registry, settings, tasks })
     if (registry.journal !== undefined) yield* alarm.run(registry.journal, tasks)
-    const commands = makeCommands({ executor, registry, settings, stopping: worker.stopping, tasks })
+    const commands = makeCommands({ created, executor, registry, settings, stopping: worker.stopping, tasks })
     return {
       log,
       tasks,

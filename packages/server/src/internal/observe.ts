@@ -3,6 +3,7 @@ import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
+import { constVoid } from "effect/Function"
 import type * as Scope from "effect/Scope"
 import type { Principal } from "../Authenticator.js"
 import { type Connections, tryWrite, write } from "./connections.js"
@@ -119,19 +120,30 @@ export const sse = ({ connections, follow }: Dependencies, principal: Principal,
         const connection = yield* connections.admit(principal, "sse")
         // A browser's EventSource cannot set the header on its first request.
         const cursor = request.headers["last-event-id"] || (yield* parameter("afterEventId"))
-        const pull = yield* follow(principal, taskId, cursor, { shortcut: (batch) => tryWrite(sink, sseEvents(batch)) })
+        let [dismissed, cutShort] = [false, constVoid]
+        const pull = yield* follow(principal, taskId, cursor, {
+          shortcut: (batch) => tryWrite(sink, sseEvents(batch)),
+          onJoin: (given) => cutShort = given
+        })
 
         return Effect.gen(function*() {
-          const dismissed = Effect.unsafeMakeLatch()
-          connection.dismiss = () => dismissed.unsafeOpen()
+          connection.dismiss = () => {
+            dismissed = true
+            cutShort()
+            if (sink.writableNeedDrain) sink.destroy()
+          }
           connection.heartbeat = (now) => tryWrite(sink, sseHeartbeat(taskId, now))
           yield* write(sink, ": connected\n\n")
-          const events = pump(pull, (batch) => write(sink, sseEvents(batch))).pipe(
-            // The status has been sent. The client comes back, and is then told why.
-            catchRefusal(() => Effect.succeed(false))
-          )
-          const past = yield* Effect.raceFirst(events, dismissed.await)
-          if (past === true) sink.write(sseHeartbeat(taskId, yield* Clock.currentTimeMillis, true))
-          if (past === undefined && sink.writableNeedDrain) sink.destroy()
-        })
+          while (!dismissed) {
+            const batch = yield* pull
+            if (batch.events.length > 0) yield* write(sink, sseEvents(batch))
+            else if (batch.finished) sink.write(sseHeartbeat(taskId, yield* Clock.currentTimeMillis, true))
+            if (batch.finished) return
+            // A long catch-up from memory to a fast reader would otherwise hold the event loop.
+            if (batch.hasMore) yield* nextTurn
+          }
+        }).pipe(
+          // The status has been sent. The client comes back, and is then told why.
+          catchRefusal(() => Effect.void)
+        )
       })))

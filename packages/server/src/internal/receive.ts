@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Readable } from "node:stream"
 import type { Body } from "./hosts/index.js"
+import { nextTurn } from "./realTime.js"
 import { Refusal, timedOut, unsupported } from "./refusal.js"
 import type { UploadRoom } from "./uploadRoom.js"
 
@@ -44,7 +45,13 @@ const nextBytes = (request: Readable): Effect.Effect<Buffer, Refusal> =>
 
 /** Runs a step of a reader, which refuses by throwing. */
 export const refusing = <A>(step: () => A): Effect.Effect<A, Refusal> =>
-  Effect.catchAllDefect(Effect.sync(step), (error) => error instanceof Refusal ? error : Effect.die(error))
+  Effect.suspend(() => {
+    try {
+      return Effect.succeed(step())
+    } catch (error) {
+      return error instanceof Refusal ? error : Effect.die(error)
+    }
+  })
 
 const readAll = (request: Readable): Buffer => (request.read() as Buffer | null) ?? Buffer.alloc(0)
 
@@ -65,7 +72,8 @@ export const receive = (
     }
     if (most <= pace.bytes && "complete" in request) {
       // A small body has usually come with its headers, and then needs neither room nor a deadline.
-      if (!request.complete) yield* Effect.yieldNow()
+      // Node parses it only after the microtasks that the headers have caused.
+      if (!request.complete) yield* nextTurn
       if (request.complete && request.readableLength === most) return yield* refusing(() => take(readAll(request)))
     }
     const grow = yield* room.enter(owner, most)

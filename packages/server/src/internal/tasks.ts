@@ -61,7 +61,7 @@ const report = ({ status, taskId, taskType }: TaskRecord, code: string | undefin
     code === undefined && least.ordinal > LogLevel.Debug.ordinal ? Effect.void : withSafeLoggers(Effect.annotateLogs(
       code === undefined ? Effect.logDebug("Task ended") : Effect.logWarning("A task failed"),
       { taskId, taskType, ...code === undefined ? { status } : { code } }
-    ))).pipe(Effect.zipRight(metrics.ended(taskType, status)))
+    )))
 
 export const makeTasks = ({ executor, onEnded, onParked, policy = ownerOnly, registry, settings }: {
   readonly executor: Executor["Type"]
@@ -111,7 +111,8 @@ export const makeTasks = ({ executor, onEnded, onParked, policy = ownerOnly, reg
         if (last === undefined) continue
         position.last = Math.max(position.last, last)
         position.record = record
-        yield* metrics.stored(drafts.length)
+        metrics.stored(drafts.length)
+        if (ends) metrics.ended(record.taskType, record.status)
         if (ends) yield* report(record, failedWith)
         if (callsHooks) onEnded(record)
         yield* passOn(record)

@@ -2,15 +2,19 @@
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Runtime from "effect/Runtime"
+import * as RuntimeFlags from "effect/RuntimeFlags"
 import type * as Scope from "effect/Scope"
 import { randomUUID } from "node:crypto"
 import type { Executor, Serving, Worker } from "../Executor.js"
 import type { Task } from "../Task.js"
 import { isQueued, type TaskRecord } from "../TaskRegistry.js"
+import type { Created, JustCreated } from "./created.js"
+import { annotated } from "./logging.js"
 import * as metrics from "./metrics.js"
 import { waitAtMost } from "./realTime.js"
 import { execute } from "./run/execute.js"
 import { type Dependencies, type Hold, patience } from "./run/run.js"
+import { inOwnScope } from "./scopes.js"
 import { persist } from "./tasks.js"
 import * as transitions from "./transitions.js"
 
@@ -30,40 +34,46 @@ interface Held extends Hold {
 
 export const makeWorker = (
   dependencies: Dependencies & {
+    readonly created: JustCreated
     readonly executor: Executor["Type"]
     /** Whether the backend outlives this node. */
     readonly kept: boolean
   }
 ): Effect.Effect<LocalWorker, never, Scope.Scope> =>
   Effect.gen(function*() {
-    const { executor, kept, registry, settings, tasks } = dependencies
+    const { created, executor, kept, registry, settings, tasks } = dependencies
     // Handlers get the services, logger and clock that the server was made with, whoever delivers the task.
-    const fork = Runtime.runFork(yield* Effect.runtime<never>())
+    const runtime = Runtime.enableRuntimeFlag(yield* Effect.runtime<never>(), RuntimeFlags.Interruption)
     const held = new Set<Held>()
     const handingOver = Effect.unsafeMakeLatch()
     const unknownTypes = new Set<string>()
     let stopping = false
 
     /** Gives false if the node stopped before it knew whether its claim had passed. The job must then come again. */
-    const claimAndRun = (record: TaskRecord, type: Task): Effect.Effect<boolean> =>
+    const claimAndRun = ({ record, request }: Created, type: Task): Effect.Effect<boolean> =>
       Effect.suspend(() => {
         if (stopping) return Effect.succeed(false)
         const idle = Effect.unsafeMakeLatch()
         const setSuspended = (suspended: boolean): void => suspended ? idle.unsafeOpen() : idle.unsafeClose()
         const [{ taskId }, position] = [record, { last: 0, record }]
-        const task: Held = { taskId, writer: randomUUID(), position, idle, handingOver, setSuspended }
+        const task: Held = { taskId, writer: randomUUID(), position, request, idle, handingOver, setSuspended }
         let settled = false
+        const claim = persist(tasks.update(taskId, transitions.claim(task.writer, type), task.position))
+        const work = Effect.flatMap(claim, (claimed) => {
+          settled = true
+          return claimed === undefined ? Effect.void : execute(dependencies, task, type, claimed)
+        })
+        const uncount = metrics.holding()
         held.add(task)
-        task.fiber = fork(metrics.holding.pipe(
-          Effect.zipRight(persist(tasks.update(taskId, transitions.claim(task.writer, type), task.position))),
-          Effect.tap(() => settled = true),
-          Effect.flatMap((claimed) => claimed === undefined ? Effect.void : execute(dependencies, task, type, claimed)),
-          Effect.scoped,
-          Effect.catchAllDefect((defect) => Effect.logError("A task could not be run", defect)),
-          Effect.ensuring(Effect.zipRight(Effect.sync(() => held.delete(task)), idle.open)),
-          Effect.annotateLogs({ taskId, taskType: type.type }),
-          Effect.interruptible
-        ))
+        task.fiber = Runtime.runFork(
+          annotated(runtime, { taskId, taskType: type.type }),
+          Effect.catchAllDefect(inOwnScope(work), (defect) => Effect.logError("A task could not be run", defect))
+        )
+        task.fiber.addObserver(() => {
+          uncount()
+          held.delete(task)
+          idle.unsafeOpen()
+        })
         return Effect.map(idle.await, () => settled)
       })
 
@@ -75,16 +85,18 @@ export const makeWorker = (
 
     const run = (taskId: string): Effect.Effect<boolean> =>
       Effect.gen(function*() {
-        const record = yield* persist(registry.get(taskId))
+        const own = created.take(taskId)
+        const record = own?.record ?? (yield* persist(registry.get(taskId)))
         if (record === undefined || !isQueued(record)) return true
         const { taskType } = record
         const type = settings.types.get(taskType)
         if (type !== undefined) {
-          return yield* slots.get(taskType)?.withPermits(1)(claimAndRun(record, type)) ?? claimAndRun(record, type)
+          const running = claimAndRun(own ?? { record }, type)
+          return yield* slots.get(taskType)?.withPermits(1)(running) ?? running
         }
         if (unknownTypes.size < unknownTypes.add(taskType).size) {
           const warning = Effect.logWarning("Tasks wait for a node that has their type")
-          fork(Effect.annotateLogs(warning, { taskId, taskType }))
+          Runtime.runFork(annotated(runtime, { taskId, taskType }), warning)
         }
         return false
       })

@@ -2,12 +2,12 @@
 import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
 import * as Effect from "effect/Effect"
 import type { Host } from "./host.js"
-import { openPipe, type Pull } from "./pipe.js"
+import { makePipe, type Outlet } from "./pipe.js"
 
 /** It has what the platform reads of a `Request`. */
 export class Call {
   /** Set if the answer is streamed. */
-  pull: Pull | undefined
+  streamed: { readonly outlet: Outlet, readonly write: Effect.Effect<void> } | undefined
 
   constructor(
     readonly method: string,
@@ -22,9 +22,11 @@ export const callHost = (call: Call): Host => ({
   port: undefined,
   upgrades: false,
   refuse: HttpServerResponse.uint8Array,
-  stream: (options, open) =>
-    Effect.flatMap(openPipe(open), ({ pull, start }) => {
-      call.pull = pull
-      return Effect.as(start, HttpServerResponse.raw(undefined, options))
+  stream: (options, open) => {
+    const [sink, outlet] = makePipe()
+    return Effect.map(open(sink), (write) => {
+      call.streamed = { outlet, write: Effect.ensuring(write, Effect.sync(() => sink.end())) }
+      return HttpServerResponse.raw(undefined, options)
     })
+  }
 })

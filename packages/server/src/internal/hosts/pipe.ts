@@ -1,55 +1,47 @@
 /** A streamed answer for a host that pulls its bytes. */
 import * as Effect from "effect/Effect"
-import * as ExecutionStrategy from "effect/ExecutionStrategy"
-import * as Exit from "effect/Exit"
-import type * as Fiber from "effect/Fiber"
-import * as Option from "effect/Option"
-import * as Scope from "effect/Scope"
+import { constVoid } from "effect/Function"
 import { Writable } from "node:stream"
 
-/** Gives the next bytes, or fails at the end. */
-export type Pull = Effect.Effect<Uint8Array, Option.Option<never>>
+/** The reading end, for one reader. */
+export interface Outlet {
+  /** Gives the next bytes, nothing at the end, or `null` if the reader must wait. */
+  readonly take: () => Uint8Array | undefined | null
+  /** Calls back once, when there may be something to take. */
+  readonly onChange: (listener: () => void) => void
+}
 
 /** A sink that drains as it is pulled. */
-const makePipe = (): readonly [Writable, Pull] => {
-  const changed = Effect.unsafeMakeLatch()
+export const makePipe = (): readonly [Writable, Outlet] => {
   let offered: { readonly bytes: Uint8Array, readonly taken: () => void } | undefined
+  let listener = constVoid
+  const changed = (): void => {
+    const waiting = listener
+    listener = constVoid
+    waiting()
+  }
   const sink = new Writable({
     writev: (parts, taken) => {
       offered = { bytes: parts.length === 1 ? parts[0]!.chunk : Buffer.concat(parts.map(({ chunk }) => chunk)), taken }
-      changed.unsafeOpen()
+      changed()
     }
-  }).on("close", () => changed.unsafeOpen())
+  }).on("close", changed)
 
-  const next: Pull = Effect.suspend(() => {
-    if (sink.destroyed) return Effect.fail(Option.none())
-    if (offered === undefined) {
-      changed.unsafeClose()
-      return Effect.zipRight(changed.await, next)
-    }
+  const take: Outlet["take"] = () => {
+    if (sink.destroyed) return undefined
+    if (offered === undefined) return null
     const { bytes, taken } = offered
     offered = undefined
     taken()
-    return Effect.succeed(bytes)
-  })
-  return [sink, next]
+    return bytes
+  }
+  return [sink, { take, onChange: (given) => void (listener = given) }]
 }
 
-/** Opens an answer. Once it is started, what it holds is let go when it is written, whether or not all was pulled. */
-export const openPipe = <E, R>(
-  open: (sink: Writable) => Effect.Effect<Effect.Effect<void>, E, R>
-): Effect.Effect<
-  { readonly pull: Pull, readonly start: Effect.Effect<Fiber.RuntimeFiber<void>, never, Scope.Scope> },
-  E,
-  R | Scope.Scope
-> =>
-  Effect.gen(function*() {
-    const scope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.sequential)
-    const [sink, pull] = makePipe()
-    const start = (yield* Scope.extend(open(sink), scope)).pipe(
-      Effect.onExit((exit) => Effect.zipRight(Effect.sync(() => sink.end()), Scope.close(scope, Exit.asVoid(exit)))),
-      Effect.interruptible,
-      Effect.forkScoped
-    )
-    return { pull, start }
+/** Waits for the next bytes, or for the end. */
+export const pull = (outlet: Outlet): Effect.Effect<Uint8Array | undefined> =>
+  Effect.async((resume) => {
+    const bytes = outlet.take()
+    if (bytes === null) outlet.onChange(() => resume(pull(outlet)))
+    else resume(Effect.succeed(bytes))
   })

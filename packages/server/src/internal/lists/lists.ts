@@ -5,11 +5,12 @@ import * as Effect from "effect/Effect"
 import type { Principal } from "../../Authenticator.js"
 import type { EventLog } from "../../EventLog.js"
 import { type Listed, statusOf, type TaskRegistry } from "../../TaskRegistry.js"
-import { type Answer, type Commands, span, type StoredRequest } from "../commands.js"
+import { type Answer, type Commands, type StoredRequest } from "../commands.js"
 import { toNotes } from "../durable/journal.js"
 import { cannotRetry, noIndex, notOperator, taskExpired } from "../refusal.js"
 import type { Settings } from "../settings.js"
 import type { Tasks } from "../tasks.js"
+import { withSpan } from "../tracing.js"
 import { inherit } from "./inherit.js"
 import { badCursor, checked, defaultLimit, fromCursor, toCursor } from "./query.js"
 import { reachedBefore, toStep } from "./steps.js"
@@ -46,7 +47,7 @@ export const makeLists = ({ commands, log, registry, settings, tasks }: {
 
   return {
     list: (principal, query) =>
-      Effect.gen(function*() {
+      withSpan("list", {}, () => Effect.gen(function*() {
         const { select } = yield* index
         const { allOwners, cursor, limit = defaultLimit, status = Core.summaryStatuses, tag, type, ...named } =
           yield* checked(() => Core.listQuery(query))
@@ -63,16 +64,16 @@ export const makeLists = ({ commands, log, registry, settings, tasks }: {
           tasks: yield* Effect.forEach(allowed, (listed) => summarize(log, listed, false)),
           nextCursor: last === undefined ? null : toCursor({ position: last.position, taskId: last.record.taskId })
         }
-      }).pipe(span("list", {})),
+      })),
 
     status: (principal, taskId) =>
-      Effect.gen(function*() {
+      withSpan("status", { taskId }, () => Effect.gen(function*() {
         const summary = yield* summarize(log, yield* find(principal, "observe", taskId), true)
         return { ...summary, metadata: summary.metadata ?? (yield* requestOf(taskId))?.metadata }
-      }).pipe(span("status", { taskId })),
+      })),
 
     steps: (principal, taskId, query) =>
-      Effect.gen(function*() {
+      withSpan("steps", { taskId }, () => Effect.gen(function*() {
         const { cursor, limit = defaultLimit } = yield* checked(() => Core.pageQuery(query))
         if (cursor && !/^\d{1,15}$/.test(cursor)) return yield* badCursor()
         const { record } = yield* find(principal, "observe", taskId)
@@ -83,10 +84,10 @@ export const makeLists = ({ commands, log, registry, settings, tasks }: {
           steps: found.slice(0, limit).map(({ key, note }) => toStep(key, note, record, now, detailed)),
           nextCursor: found.length > limit ? String(found[limit - 1]!.nth) : null
         }
-      }).pipe(span("steps", { taskId })),
+      })),
 
     retry: (principal, taskId) =>
-      Effect.gen(function*() {
+      withSpan("retry", { taskId }, () => Effect.gen(function*() {
         const { record, record: { failure, owner, status, tags, taskType } } = yield* find(principal, "act", taskId)
         if (status !== "FAILED") return yield* cannotRetry(`The task is ${statusOf(record)}, and has not failed.`)
         // The journal is read first: it expires with the input, and a retry without it would repeat finished steps.
@@ -108,6 +109,6 @@ export const makeLists = ({ commands, log, registry, settings, tasks }: {
         const earlier = deduplicated ? yield* registry.get(started.taskId) : undefined
         const standing = earlier === undefined ? started.status : statusOf(earlier)
         return { taskId: started.taskId, retryOf: taskId, status: standing, deduplicated }
-      }).pipe(span("retry", { taskId }))
+      }))
   }
 }

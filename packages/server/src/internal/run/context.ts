@@ -37,7 +37,7 @@ const optionalText = (value: unknown): string | undefined =>
 
 /** Loads the task's request. */
 export const makeContext = (
-  { claimed, registry, stop, taskId, writer }: Run,
+  { claimed, registry, request: atHand, stop, taskId, writer }: Run,
   { emit, members }: Voice
 ): Effect.Effect<{ readonly input: JsonObject, readonly context: Context }> => {
   // Blobs go when the task ends, which this run may not have heard of yet.
@@ -46,7 +46,7 @@ export const makeContext = (
   const blob = (index: number): Effect.Effect<Uint8Array> =>
     Effect.flatMap(persist(registry.blob(taskId, index)), (bytes) => bytes ? Effect.succeed(bytes) : missing)
 
-  return Effect.map(blob(0), (request) => {
+  return Effect.map(atHand ? Effect.succeed(atHand) : blob(0), (request) => {
     const { attachments, input, metadata } = JSON.parse(utf8.decode(request)) as StoredRequest
     const context: Context & Sends = {
       [sendKey]: emit,

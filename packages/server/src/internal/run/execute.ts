@@ -1,14 +1,17 @@
 /** One run of a handler on a claimed task, from its first line to the commit that ends, parks or queues the task. */
 import * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import * as Scope from "effect/Scope"
+import type * as Scope from "effect/Scope"
+import * as Tracer from "effect/Tracer"
 import { type Task, TaskFailure } from "../../Task.js"
 import type { TaskRecord } from "../../TaskRegistry.js"
 import { sleepUntil } from "../deadlines.js"
 import { type DurableVoice, durableVoice } from "../durable/context.js"
 import { waitAtMost } from "../realTime.js"
+import { inOwnScope } from "../scopes.js"
 import { persist } from "../tasks.js"
 import * as transitions from "../transitions.js"
 import { makeContext, plainVoice } from "./context.js"
@@ -29,29 +32,22 @@ const supervise = (run: Run, type: Task): Effect.Effect<transitions.Transition<v
       const { context, input } = yield* makeContext(run, durable ?? plainVoice(run))
       const handler = yield* Effect.mapError(type.prepare(input), (rejection) =>
         durable === undefined ? rejection : inputChanged(rejection.message))
-      const payload = run.encode({ result: yield* Effect.scoped(handler(context)) })
-      return payload === "{}" ? "{\"result\":null}" : payload
+      return yield* handler(context)
     })
+    const toPayload = (result: unknown): string => {
+      const payload = run.encode({ result })
+      return payload === "{}" ? "{\"result\":null}" : payload
+    }
 
     // The handler has a fiber of its own, so that even one that interrupts itself gives an ending. Its exit is taken
     // inside the span, where a tracer that throws cannot change it.
     let own: Exit.Exit<string, unknown> | undefined
-    const fiber = yield* handle.pipe(
-      Effect.onExit((exit) => Effect.sync(() => own = exit)),
-      Effect.withSpan("TaskServer.run", {
-        root: true,
-        captureStackTrace: false,
-        attributes: { taskId, taskType: type.type, attempt }
-      }),
-      Effect.interruptible,
-      Effect.forkDaemon,
-      Effect.tap((fiber) =>
-        Scope.addFinalizer(run.scope, Effect.suspend(() => {
-          run.leaving = true
-          return fiber.unsafePoll() === null ? Fiber.interrupt(fiber) : Effect.void
-        }))),
-      Effect.uninterruptible
-    )
+    const options = { root: true, captureStackTrace: false, attributes: { taskId, taskType: type.type, attempt } }
+    const fiber = run.forkHandler(Effect.useSpan("TaskServer.run", options, (span) =>
+      inOwnScope(handle, Context.make(Tracer.ParentSpan, span)).pipe(
+        Effect.map(toPayload),
+        Effect.onExit((exit) => Effect.sync(() => own = exit))
+      )))
     fiber.addObserver((exit) => run.settle(own ?? exit))
     if (deadline !== undefined) {
       const outOfTime = Effect.suspend(() => run.stop({ _tag: "Fail", error: new TaskFailure(transitions.timeLimit) }))

@@ -1,12 +1,13 @@
 /** What the parts of one run share: the way to its task's record and log, and the way to stop it. */
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
+import * as DefaultServices from "effect/DefaultServices"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as FiberId from "effect/FiberId"
-import * as FiberRef from "effect/FiberRef"
+import * as FiberRefs from "effect/FiberRefs"
 import * as Runtime from "effect/Runtime"
 import * as Scope from "effect/Scope"
 import type { EventLog } from "../../EventLog.js"
@@ -32,6 +33,8 @@ export interface Hold {
   readonly taskId: string
   readonly writer: string
   readonly position: Position
+  /** The task's first blob, if it is at hand. */
+  readonly request: Uint8Array | undefined
   /** Opens when the node stops, and durable tasks should move on at their next step. */
   readonly handingOver: Effect.Latch
   /** Told when the handler begins and ceases to wait for an action. */
@@ -61,6 +64,8 @@ export interface Run extends Dependencies, Hold {
   readonly encode: (payload: object) => string
   /** Takes the event at once, so call it inside an Effect. */
   readonly send: (type: string, payload: string) => Effect.Effect<void>
+  /** The run's end interrupts this fiber and waits for it, before the last events are stored. */
+  readonly forkHandler: <A, E>(handler: Effect.Effect<A, E>) => Fiber.RuntimeFiber<A, E>
   /** Ends the run, whatever the handler catches. The caller waits to be interrupted. */
   readonly stop: (why: Stop) => Effect.Effect<never>
   /** Tells of a stop, or of the handler's exit. The first counts. */
@@ -86,10 +91,10 @@ export const makeRun = (
 ): Effect.Effect<Run, never, Scope.Scope> =>
   Effect.gen(function*() {
     const { log, registry, settings, settings: { limits }, tasks } = dependencies
-    const { handingOver, position, setSuspended, taskId, writer } = hold
-    const clock = yield* Clock.clockWith(Effect.succeed)
-    const timers = yield* FiberRef.get(currentTimers)
+    const { handingOver, position, request, setSuspended, taskId, writer } = hold
     const runtime = yield* Effect.runtime<Scope.Scope>()
+    const clock = Context.get(FiberRefs.getOrDefault(runtime.fiberRefs, DefaultServices.currentServices), Clock.Clock)
+    const timers = FiberRefs.getOrDefault(runtime.fiberRefs, currentTimers)
     const over = Deferred.unsafeMake<Stop | Exit.Exit<string, unknown>>(FiberId.none)
     let settled = false
     const settle: Run["settle"] = (outcome) => {
@@ -141,7 +146,9 @@ export const makeRun = (
       }))).pipe(
         Effect.flatMap((last) => {
           position.last = Math.max(position.last, last ?? 0)
-          return last === undefined ? refuse({ _tag: "TakenAway" }) : metrics.stored(drafts.length)
+          if (last === undefined) return refuse({ _tag: "TakenAway" })
+          metrics.stored(drafts.length)
+          return Effect.void
         }),
         Effect.catchAllDefect((error) => refuse({ _tag: "Fail", error }))
       )
@@ -153,15 +160,18 @@ export const makeRun = (
       return helpers.length === 0 ? Effect.void : Fiber.interruptAll(helpers)
     }
     const scope = Context.get(runtime.context, Scope.Scope)
-    yield* Scope.addFinalizer(
-      scope,
-      Effect.suspend(() => outbox.isEmpty() ? close() : Effect.flatMap(waitAtMost(1000)(outbox.flush), close))
-    )
+    const flushAndClose = (): Effect.Effect<void> =>
+      outbox.isEmpty() ? close() : Effect.flatMap(waitAtMost(1000)(outbox.flush), close)
+    let handler: Fiber.RuntimeFiber<unknown, unknown> | undefined
+    yield* Scope.addFinalizerExit(scope, () => {
+      run.leaving = true
+      return handler?.unsafePoll() === null ? Effect.flatMap(Fiber.interrupt(handler), flushAndClose) : flushAndClose()
+    })
 
     // Formatting a date costs more than the rest of an event, and a burst shares its millisecond.
     let stamp = { millis: NaN, text: "" }
 
-    return {
+    const run: Run = {
       log,
       registry,
       settings,
@@ -169,6 +179,7 @@ export const makeRun = (
       taskId,
       writer,
       position,
+      request,
       handingOver,
       setSuspended,
       claimed,
@@ -198,9 +209,11 @@ export const makeRun = (
         if (millis !== stamp.millis) stamp = { millis, text: new Date(millis).toISOString() }
         return outbox.offer(draft(type, taskId, stamp.text, payload), type === "TASK_PROGRESS" ? payload : undefined)
       },
+      forkHandler: (effect) => handler = Runtime.runFork(runtime, effect, { immediate: false }),
       stop: (why) => Effect.zipRight(stop(why), Effect.interruptible(Effect.never)),
       settle,
       outcome: Deferred.await(over),
       leaving: false
     }
+    return run
   })
