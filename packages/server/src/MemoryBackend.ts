@@ -161,6 +161,7 @@ const make = Effect.gen(function*() {
         if (task.place !== undefined) lists.move(task.place, task.record, record)
         queued[isQueued(record) ? "add" : "delete"](task)
         task.record = record
+        task.progress = commit.progress ?? task.progress
         if (keep !== undefined) {
           const now = clock.unsafeCurrentTimeMillis()
           if (task.expiry === undefined) release(task)

@@ -117,6 +117,8 @@ export interface Commit {
   readonly drafts: ReadonlyArray<Draft>
   /** See `Append.entries`. */
   readonly entries?: ReadonlyArray<Entry> | undefined
+  /** See `Append.progress`. A run's last few events may come with its ending. */
+  readonly progress?: string | undefined
   /** See `Append.floor`. */
   readonly floor: number
   /**
@@ -157,7 +159,7 @@ export interface Listed {
   /** The number of the newest event. */
   readonly last: number
   readonly hasBlobs: boolean
-  /** The last `at` and `progress` of the task's appends. */
+  /** The last `at` and `progress` of the task's appends and commits. */
   readonly activeAt?: number | undefined
   readonly progress?: string | undefined
 }

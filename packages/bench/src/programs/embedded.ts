@@ -10,7 +10,7 @@ const make = (postgres: string) =>
     tasks: [
       {
         type: "double",
-        durable: false,
+        durable: true,
         handler: async ({ n }, task) => {
           await task.progress(50)
           return 2 * Number(n)

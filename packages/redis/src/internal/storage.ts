@@ -116,7 +116,7 @@ export const makeRegistry = (
     get,
     blob: blobs.read,
     commit: (commit) => {
-      const { drafts, entries = [], floor, keep, record } = commit
+      const { drafts, entries = [], floor, keep, progress = "", record } = commit
       const state = stateOf(commit)
       // An answer that finds no room is its caller's to repeat, and must not fail the task.
       const patience = asPatience(record.action === null ? fullTimeout : Infinity)
@@ -124,7 +124,7 @@ export const makeRegistry = (
         record.taskId, hash(record.owner), formatOf(record), JSON.stringify(record), record.revision,
         record.writer ?? "", state, record.parked?.until ?? "", workerTimeout, floor,
         asExpiry(keep?.events), asExpiry(keep?.record), TaskRegistry.statusOf(record), patience, queuedSince(record),
-        keep?.blobBytes ?? "", drafts.join("\n"), ...entries.flat()
+        keep?.blobBytes ?? "", progress, drafts.join("\n"), ...entries.flat()
       ])
     },
     watch: (taskId, wake) => watch(key("task", taskId), () => wake(), recordDelay),

@@ -49,7 +49,7 @@ export const serveSubscription = (
     const pull = yield* follow(principal, taskId, lastEventId, { shortcut })
     yield* send({ type: "subscription.ok", id })
     while (true) {
-      yield* funded.await
+      if (credit <= 0) yield* funded.await
       const { events, finished, hasMore } = yield* pull
       // The shortcut may have used up the credit while the pull waited.
       if (events.length > 0 && credit <= 0) yield* funded.await

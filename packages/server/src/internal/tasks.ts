@@ -107,7 +107,8 @@ export const makeTasks = ({ executor, onEnded, onParked, policy = ownerOnly, reg
         const revision = current.revision + 1
         const record = { ...next, revision, changed: { revision, at: now } }
         position.record = undefined
-        const last = yield* registry.commit({ record, drafts, entries, floor: position.last, keep: keepOf(record) })
+        const [floor, keep] = [position.last, keepOf(record)]
+        const last = yield* registry.commit({ record, drafts, entries, progress: step.progress, floor, keep })
         if (last === undefined) continue
         position.last = Math.max(position.last, last)
         position.record = record

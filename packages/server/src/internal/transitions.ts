@@ -20,6 +20,8 @@ export interface Step<A> {
   readonly next?: TaskRecord
   readonly drafts?: ReadonlyArray<Draft>
   readonly entries?: ReadonlyArray<Entry>
+  /** See `Commit.progress`. */
+  readonly progress?: string | undefined
   /** The code with which the step fails the task, if no run has logged it. */
   readonly failedWith?: string | undefined
   /** Whether the node that commits the step is then to call `onEnded`. */
@@ -132,6 +134,16 @@ export const claim = (writer: string, type: Task): Transition<TaskRecord | undef
 
 export const finish = (writer: string, { failure, payload, status }: Ending): Transition<void> => (record, now) =>
   record.writer === writer ? end(undefined, record, now, { status, payload, failure }) : unchanged
+
+/** Stores a run's last events with the step that follows them, which saves a write. */
+export const afterEvents = <A>(
+  transition: Transition<A>,
+  { drafts, progress }: { readonly drafts: ReadonlyArray<Draft>, readonly progress: string | undefined }
+): Transition<A> =>
+(record, now) => {
+  const step = transition(record, now)
+  return { ...step, drafts: [...drafts, ...step.drafts ?? []], progress }
+}
 
 export const cancel = (reason: string): Transition<Wire.CancelResponse["status"]> => (record, now) =>
   hasEnded(record)

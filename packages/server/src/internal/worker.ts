@@ -48,6 +48,8 @@ export const makeWorker = (
     const handingOver = Effect.unsafeMakeLatch()
     const unknownTypes = new Set<string>()
     let stopping = false
+    // With nowhere to hand a durable task over to, it does better to use the grace like any other.
+    const isHandingOver = (): boolean => stopping && kept
 
     /** Gives false if the node stopped before it knew whether its claim had passed. The job must then come again. */
     const claimAndRun = ({ record, request }: Created, type: Task): Effect.Effect<boolean> =>
@@ -56,9 +58,10 @@ export const makeWorker = (
         const idle = Effect.unsafeMakeLatch()
         const setSuspended = (suspended: boolean): void => suspended ? idle.unsafeOpen() : idle.unsafeClose()
         const [{ taskId }, position] = [record, { last: 0, record }]
-        const task: Held = { taskId, writer: randomUUID(), position, request, idle, handingOver, setSuspended }
+        const writer = randomUUID()
+        const task: Held = { taskId, writer, position, request, idle, handingOver, isHandingOver, setSuspended }
         let settled = false
-        const claim = persist(tasks.update(taskId, transitions.claim(task.writer, type), task.position))
+        const claim = persist(tasks.update(taskId, transitions.claim(writer, type), task.position))
         const work = Effect.flatMap(claim, (claimed) => {
           settled = true
           return claimed === undefined ? Effect.void : execute(dependencies, task, type, claimed)
@@ -129,8 +132,7 @@ export const makeWorker = (
       drain: Effect.gen(function*() {
         stopping = true
         yield* serving.pause
-        // With nowhere to hand a durable task over to, it does better to use the grace like any other.
-        if (kept) yield* handingOver.open
+        if (isHandingOver()) yield* handingOver.open
         yield* Effect.annotateLogs(Effect.logDebug("Shutting down"), { tasks: held.size })
         yield* Effect.forEach([...held], handOver, { concurrency: "unbounded", discard: true })
       })

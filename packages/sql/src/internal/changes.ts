@@ -93,9 +93,10 @@ const decide = (stored: ReadonlyArray<Stored>, changes: ReadonlyArray<Change>, n
   const events: Array<EventRow> = []
   const journal = new Map<string, JournalRow>()
 
-  const store = (task: Stored, { drafts, entries = [], floor }: Change): number => {
+  const store = (task: Stored, { drafts, entries = [], floor, progress }: Change): number => {
     const task_id = task.id
     changed.add(task)
+    task.progress = progress ?? task.progress
     task.last_event = Math.max(task.last_event, floor)
     const last = task.last_event + drafts.length
     for (const chunk of toChunks(drafts, task.last_event, task.log_size)) {
@@ -112,7 +113,6 @@ const decide = (stored: ReadonlyArray<Stored>, changes: ReadonlyArray<Change>, n
     if (change.serial <= task.serial) return task.last_event
     task.serial = change.serial
     if (change.at !== undefined) task.active_at = wholeTime(change.at)
-    task.progress = change.progress ?? task.progress
     return store(task, change)
   }
 

@@ -125,7 +125,7 @@ end`
  */
 export const commit = script(now, setsByFormat, overdraft, store, leaveLine, listing, finish, upgrade, `
 local taskId, owner, v, record, revision, writer, state, wakeAt, timeout, floor = unpack(ARGV, 1, 10)
-local keepEvents, keepRecord, status, patience, queuedAt, blobBytes, drafts = unpack(ARGV, 11, 17)
+local keepEvents, keepRecord, status, patience, queuedAt, blobBytes, progress, drafts = unpack(ARGV, 11, 18)
 local task = ${key("task", "taskId")}
 local stored = redis.call("HMGET", task, "revision", "writer", "request", "last", "v", "parked", "serial", "stalled")
 if tonumber(stored[1]) ~= revision - 1 then return false end
@@ -133,7 +133,7 @@ if stored[5] ~= "1" then v = stored[5] end
 if stored[8] == "0" and status == "COMPLETED" then return ${waitedTooLong} end
 local full = isFull()
 if full then
-  local size = bytesFrom(17) + math.max(#record - redis.call("HSTRLEN", task, "record"), 0)
+  local size = bytesFrom(18) + math.max(#record - redis.call("HSTRLEN", task, "record"), 0)
   local forced = size <= ${smallCommitBytes} or status == "CANCELLED"
   if not overdraw(size, forced) then return stall(task, stored[8], patience) end
 end
@@ -144,7 +144,7 @@ if newWriter or (writer ~= "" and v ~= stored[5]) then redis.call("ZADD", leases
 if state == "queued" then redis.call("ZADD", unqueued(v), now() + timeout, taskId) end
 if wakeAt ~= "" then redis.call("ZADD", ${key("sleepers")}, wakeAt, taskId) end
 
-local last = store(taskId, math.max(tonumber(stored[4]), tonumber(floor)), drafts, 18)
+local last = store(taskId, math.max(tonumber(stored[4]), tonumber(floor)), drafts, 19)
 local serial = not newWriter and stored[7] or 0
 local entry = redis.call("HGET", ${key("entries")}, taskId)
 if entry then
@@ -155,6 +155,7 @@ else
 end
 redis.call("HSET", task, "v", v, "record", record, "revision", revision, "writer", writer, "last", last,
   "serial", serial, "indexed", entry and revision or "")
+if progress ~= "" then redis.call("HSET", task, "progress", progress) end
 if state == "parked" or state == "ended" then redis.call("HSET", task, state, 1) end
 
 if stored[6] and state ~= "parked" then redis.call("HDEL", task, "parked") end

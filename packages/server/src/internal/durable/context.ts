@@ -106,8 +106,10 @@ const makeOnce = ({ events, journal, parking, run }: Parts): Effect.Effect<Once>
 
 export const durableVoice = (run: Run): Effect.Effect<DurableVoice> =>
   Effect.gen(function*() {
-    const [journal, events] = yield* Effect.all([loadJournal(run), loadEvents(run)], { concurrency: 2 })
-    const parking = yield* makeParking(run)
+    // A first run has nothing to read.
+    const concurrent = run.claimed.attempt > 1
+    const [journal, events] = yield* Effect.zip(loadJournal(run), loadEvents(run), { concurrent })
+    const parking = makeParking(run)
     const parts = { run, journal, events, parking }
     const once = yield* makeOnce(parts)
     const { ask, withdraw } = makeQuestions(run)

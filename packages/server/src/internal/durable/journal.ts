@@ -134,11 +134,13 @@ export const loadJournal = (run: Run): Effect.Effect<Journal> =>
       reached.unsafeClose()
       if (!run.leaving) unnoted.forEach((key) => set(key, {}))
     })
-    yield* Effect.all([reached.await, Effect.sleep(noteAfter), noteRunning]).pipe(
-      Effect.forever,
-      Effect.interruptible,
-      Effect.forkIn(run.scope)
-    )
+    let noting = false
+    const noteLater = (key: string): void => {
+      unnoted.add(key)
+      reached.unsafeOpen()
+      if (!noting) run.inBackground(Effect.forever(Effect.all([reached.await, Effect.sleep(noteAfter), noteRunning])))
+      noting = true
+    }
 
     const mayHaveNotes = claimed.attempt > 1 || claimed.retryOf !== undefined
     const stored = mayHaveNotes && registry.journal ? yield* persist(registry.journal.read(taskId)) : []
@@ -163,8 +165,7 @@ export const loadJournal = (run: Run): Effect.Effect<Journal> =>
           const { note, size } = notes.get(key) ?? { note: branch === key ? {} : { branch } as Note, size: 0 }
           if (note.began !== undefined) return Effect.void
           notes.set(key, { note: { ...note, began: { nth: ++begun, at: run.now() } }, size })
-          unnoted.add(key)
-          reached.unsafeOpen()
+          noteLater(key)
           return Effect.void
         }),
       end: (key, outcome) =>

@@ -22,60 +22,59 @@ export interface Parking {
   readonly unlessHandingOver: Effect.Effect<void>
 }
 
-export const makeParking = (run: Run): Effect.Effect<Parking> =>
-  Effect.gen(function*() {
-    const waits = new Set<Wait>()
-    const idle = Effect.unsafeMakeLatch()
-    const stirred = Effect.unsafeMakeLatch()
-    let active = 0
-    let changes = 0
-    let handingOver = false
+export const makeParking = (run: Run): Parking => {
+  const waits = new Set<Wait>()
+  const idle = Effect.unsafeMakeLatch()
+  const stirred = Effect.unsafeMakeLatch()
+  let active = 0
+  let changes = 0
+  let watching = false
 
-    const changed = (): void => {
-      changes++
-      stirred.unsafeOpen()
-      if (waits.size > 0 && waits.size === active) idle.unsafeOpen()
-      else idle.unsafeClose()
-    }
-    const work = (): () => void => {
-      active++
+  const changed = (): void => {
+    changes++
+    stirred.unsafeOpen()
+    if (waits.size > 0 && waits.size === active) idle.unsafeOpen()
+    else idle.unsafeClose()
+  }
+  const work = (): () => void => {
+    active++
+    changed()
+    return () => {
+      active--
       changed()
-      return () => {
-        active--
-        changed()
-      }
     }
-    const wait: Parking["wait"] = (wait) => {
-      waits.add(wait)
-      changed()
-      return () => waits.delete(wait) ? changed() : undefined
-    }
-    const during = <A, E, R>(begin: () => () => void, self: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
-      Effect.acquireUseRelease(Effect.sync(begin), () => self, (end) => Effect.sync(end))
-    const waiting: Parking["waiting"] = (what, self) => during(() => wait(what), Effect.interruptible(self))
+  }
+  const wait: Parking["wait"] = (wait) => {
+    waits.add(wait)
+    changed()
+    if (!watching) run.inBackground(parkWhenIdle)
+    watching = true
+    return () => waits.delete(wait) ? changed() : undefined
+  }
+  const during = <A, E, R>(begin: () => () => void, self: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+    Effect.acquireUseRelease(Effect.sync(begin), () => self, (end) => Effect.sync(end))
+  const waiting: Parking["waiting"] = (what, self) => during(() => wait(what), Effect.interruptible(self))
 
-    const parkWhenIdle = Effect.gen(function*() {
-      while (true) {
-        yield* idle.await
-        const before = changes
-        stirred.unsafeClose()
-        yield* Effect.raceAll([Effect.sleep(run.settings.parkAfter), run.handingOver.await, stirred.await])
-        // The handler may be on its way from one step to the next.
-        yield* nextTurn
-        if (changes !== before || waits.size === 0 || waits.size !== active) continue
-        const suspendId = [...waits].find((wait) => wait.suspendId !== undefined)?.suspendId
-        const until = earliest(Array.from(waits, (wait) => wait.until))
-        run.leaving = true
-        return yield* run.stop({ _tag: "Commit", transition: park(run.writer, until, suspendId) })
-      }
-    })
-    yield* Effect.forkIn(parkWhenIdle, run.scope)
-    yield* Effect.forkIn(Effect.map(run.handingOver.await, () => handingOver = true), run.scope)
-
-    return {
-      wait,
-      waiting,
-      working: (self) => during(work, self),
-      unlessHandingOver: Effect.suspend(() => handingOver ? waiting({ until: 0 }, Effect.never) : Effect.void)
+  const parkWhenIdle: Effect.Effect<void> = Effect.gen(function*() {
+    while (true) {
+      yield* idle.await
+      const before = changes
+      stirred.unsafeClose()
+      yield* Effect.raceAll([Effect.sleep(run.settings.parkAfter), run.handingOver.await, stirred.await])
+      // The handler may be on its way from one step to the next.
+      yield* nextTurn
+      if (changes !== before || waits.size === 0 || waits.size !== active) continue
+      const suspendId = [...waits].find((wait) => wait.suspendId !== undefined)?.suspendId
+      const until = earliest(Array.from(waits, (wait) => wait.until))
+      run.leaving = true
+      return yield* run.stop({ _tag: "Commit", transition: park(run.writer, until, suspendId) })
     }
   })
+
+  return {
+    wait,
+    waiting,
+    working: (self) => during(work, self),
+    unlessHandingOver: Effect.suspend(() => run.isHandingOver() ? waiting({ until: 0 }, Effect.never) : Effect.void)
+  }
+}

@@ -2,7 +2,7 @@
 import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
+import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
 import * as Tracer from "effect/Tracer"
@@ -10,20 +10,24 @@ import { type Task, TaskFailure } from "../../Task.js"
 import type { TaskRecord } from "../../TaskRegistry.js"
 import { sleepUntil } from "../deadlines.js"
 import { type DurableVoice, durableVoice } from "../durable/context.js"
+import { storeProgress } from "../lists/progress.js"
 import { waitAtMost } from "../realTime.js"
 import { inOwnScope } from "../scopes.js"
 import { persist } from "../tasks.js"
 import * as transitions from "../transitions.js"
 import { makeContext, plainVoice } from "./context.js"
 import { afterFailure, failInternally } from "./ending.js"
-import { type Dependencies, type Hold, makeRun, patience, type Run } from "./run.js"
+import { type Dependencies, type Hold, makeRun, type Outcome, patience, type Run } from "./run.js"
 
 /** The input fitted when the task was accepted, so the code has changed since. */
 const inputChanged = (cause: string): TaskFailure =>
   new TaskFailure({ code: "REPLAY_MISMATCH", message: "The task's input no longer fits its schema.", cause })
 
-/** Gives the transition that follows, or nothing if the task was cancelled or taken away. */
-const supervise = (run: Run, type: Task): Effect.Effect<transitions.Transition<void> | undefined, never, Scope.Scope> =>
+/** Runs the handler until it ends or is stopped. */
+const supervise = (
+  run: Run,
+  type: Task
+): Effect.Effect<{ readonly outcome: Outcome, readonly durable: DurableVoice | undefined }, never, Scope.Scope> =>
   Effect.gen(function*() {
     const { claimed: { attempt, deadline }, taskId, writer } = run
     let durable: DurableVoice | undefined
@@ -54,26 +58,33 @@ const supervise = (run: Run, type: Task): Effect.Effect<transitions.Transition<v
       yield* Effect.forkScoped(Effect.zipRight(sleepUntil(deadline), outOfTime))
     }
 
-    const first = yield* run.outcome
+    const outcome = yield* run.outcome
     run.leaving = true
-    if (first._tag === "TakenAway") return undefined
     // Finalizers come first, so that they do not overlap with the task's next run.
-    if (!Exit.isExit(first)) yield* waitAtMost(patience)(Fiber.interrupt(fiber))
-    yield* run.outbox.flush
-    const outcome = run.refusal() ?? first
-    switch (outcome._tag) {
-      case "Success":
-        return transitions.finish(writer, { status: "COMPLETED", payload: outcome.value })
-      case "Failure":
-        return yield* afterFailure(run, type, outcome.cause, durable)
-      case "Fail":
-        return yield* afterFailure(run, type, Cause.fail(outcome.error))
-      case "Commit":
-        return outcome.transition
-      case "TakenAway":
-        return undefined
-    }
+    if (outcome._tag === "Fail" || outcome._tag === "Commit") yield* waitAtMost(patience)(Fiber.interrupt(fiber))
+    return { outcome, durable }
   })
+
+/** Gives the transition that follows, or nothing if the task was cancelled or taken away. */
+const conclude = (
+  run: Run,
+  type: Task,
+  outcome: Outcome,
+  durable: DurableVoice | undefined
+): Effect.Effect<transitions.Transition<void> | undefined> => {
+  switch (outcome._tag) {
+    case "Success":
+      return Effect.succeed(transitions.finish(run.writer, { status: "COMPLETED", payload: outcome.value }))
+    case "Failure":
+      return afterFailure(run, type, outcome.cause, durable)
+    case "Fail":
+      return afterFailure(run, type, Cause.fail(outcome.error))
+    case "Commit":
+      return Effect.succeed(outcome.transition)
+    case "TakenAway":
+      return Effect.succeed(undefined)
+  }
+}
 
 export const execute = (
   dependencies: Dependencies,
@@ -83,11 +94,21 @@ export const execute = (
 ): Effect.Effect<void, never, Scope.Scope> =>
   Effect.gen(function*() {
     const run = yield* makeRun(dependencies, hold, claimed)
-    const next = yield* supervise(run, type)
+    const { durable, outcome } = yield* supervise(run, type)
+    if (outcome._tag === "TakenAway") return
+    const last = outcome._tag === "Success" ? run.outbox.takeFew() : undefined
+    yield* run.outbox.flush
+    const refusal = run.refusal()
+    const next = yield* conclude(run, type, refusal ?? outcome, durable)
     if (next === undefined) return
+    const commit = (ending: transitions.Transition<void>): Effect.Effect<void> => {
+      if (last === undefined || refusal !== undefined) return run.update(ending)
+      const progress = last.progress && storeProgress(last.progress, claimed.attempt)
+      return run.update(transitions.afterEvents(ending, { drafts: last.drafts, progress }))
+    }
     // A backend that cannot take the ending, as when it stays full, may say why with a `TaskFailure`.
-    yield* Effect.catchAllDefect(run.update(next), (defect) =>
-      Effect.flatMap(afterFailure(run, type, Cause.die(defect)), run.update))
+    yield* Effect.catchAllDefect(commit(next), (defect) =>
+      Effect.flatMap(afterFailure(run, type, Cause.die(defect)), commit))
   }).pipe(Effect.catchAllDefect((defect) =>
     Effect.flatMap(failInternally(hold.writer, Cause.die(defect)), (next) =>
       persist(dependencies.tasks.update(hold.taskId, next, hold.position)))

@@ -12,6 +12,8 @@ export interface Outbox {
   /** Waits until all that was offered so far is stored. */
   readonly flush: Effect.Effect<void>
   readonly isEmpty: () => boolean
+  /** If what waits is a few events, gives them to the caller to store after a flush, and closes. */
+  readonly takeFew: () => Batch | undefined
   /** From now on it drops what is offered. */
   readonly close: () => void
 }
@@ -26,6 +28,7 @@ export interface Batch {
 
 /** In characters. */
 const capacity = 256 * 1024
+const few = 1024
 
 /** `inBackground` runs the loop that stores, which a handler that has ended by the next turn never needs. */
 export const makeOutbox = (
@@ -53,15 +56,18 @@ export const makeOutbox = (
     else idle.unsafeOpen()
   }
 
+  const takePending = (): Batch => {
+    const taken = pending
+    pending = { serial: pending.serial + 1, drafts: [], entries: [] }
+    size = 0
+    due = false
+    room.unsafeOpen()
+    return taken
+  }
+
   /** Stores the batch that was cut short, or else the pending one. */
   const sendNext = (): Effect.Effect<void> => {
-    if (sending === undefined) {
-      sending = pending
-      pending = { serial: pending.serial + 1, drafts: [], entries: [] }
-      size = 0
-      due = false
-      room.unsafeOpen()
-    }
+    sending ??= takePending()
     setBusy(true)
     return Effect.map(store(sending), () => {
       sending = undefined
@@ -100,6 +106,11 @@ export const makeOutbox = (
   return {
     flush: Effect.suspend(() => flushUpTo(size === 0 ? pending.serial - 1 : pending.serial)),
     isEmpty,
+    takeFew: () => {
+      if (size === 0 || size > few || pending.entries.length > 0) return undefined
+      closed = true
+      return takePending()
+    },
     close: () => {
       closed = true
       room.unsafeOpen()

@@ -37,6 +37,7 @@ export interface Hold {
   readonly request: Uint8Array | undefined
   /** Opens when the node stops, and durable tasks should move on at their next step. */
   readonly handingOver: Effect.Latch
+  readonly isHandingOver: () => boolean
   /** Told when the handler begins and ceases to wait for an action. */
   readonly setSuspended: (suspended: boolean) => void
 }
@@ -46,6 +47,9 @@ export type Stop =
   | { readonly _tag: "TakenAway" }
   | { readonly _tag: "Fail", readonly error: unknown }
   | { readonly _tag: "Commit", readonly transition: Transition<void> }
+
+/** A stop, or the handler's exit with its result's payload. */
+export type Outcome = Stop | Exit.Exit<string, unknown>
 
 export interface Run extends Dependencies, Hold {
   /** The record as the claim left it. */
@@ -64,13 +68,15 @@ export interface Run extends Dependencies, Hold {
   readonly encode: (payload: object) => string
   /** Takes the event at once, so call it inside an Effect. */
   readonly send: (type: string, payload: string) => Effect.Effect<void>
+  /** Runs a helper until the run ends. Start it only when it has work: a fiber costs more than a round trip. */
+  readonly inBackground: (loop: Effect.Effect<void>) => void
   /** The run's end interrupts this fiber and waits for it, before the last events are stored. */
   readonly forkHandler: <A, E>(handler: Effect.Effect<A, E>) => Fiber.RuntimeFiber<A, E>
   /** Ends the run, whatever the handler catches. The caller waits to be interrupted. */
   readonly stop: (why: Stop) => Effect.Effect<never>
   /** Tells of a stop, or of the handler's exit. The first counts. */
-  readonly settle: (outcome: Stop | Exit.Exit<string, unknown>) => void
-  readonly outcome: Effect.Effect<Stop | Exit.Exit<string, unknown>>
+  readonly settle: (outcome: Outcome) => void
+  readonly outcome: Effect.Effect<Outcome>
   /** Whether the handler is over, or is being interrupted from outside. */
   leaving: boolean
 }
@@ -91,22 +97,22 @@ export const makeRun = (
 ): Effect.Effect<Run, never, Scope.Scope> =>
   Effect.gen(function*() {
     const { log, registry, settings, settings: { limits }, tasks } = dependencies
-    const { handingOver, position, request, setSuspended, taskId, writer } = hold
+    const { handingOver, isHandingOver, position, request, setSuspended, taskId, writer } = hold
     const runtime = yield* Effect.runtime<Scope.Scope>()
     const clock = Context.get(FiberRefs.getOrDefault(runtime.fiberRefs, DefaultServices.currentServices), Clock.Clock)
     const timers = FiberRefs.getOrDefault(runtime.fiberRefs, currentTimers)
-    const over = Deferred.unsafeMake<Stop | Exit.Exit<string, unknown>>(FiberId.none)
+    const over = Deferred.unsafeMake<Outcome>(FiberId.none)
     let settled = false
     const settle: Run["settle"] = (outcome) => {
       settled = true
       Deferred.unsafeDone(over, Effect.succeed(outcome))
     }
     const stop = (why: Stop) => Effect.sync(() => settle(why))
-    // Each begins only when it has work, since a fiber costs a short task more than a round trip does.
     const helpers: Array<Fiber.RuntimeFiber<void>> = []
     let closed = false
-    const inBackground = (loop: Effect.Effect<void>): void =>
-      void helpers.push(Runtime.runFork(runtime, Effect.interruptible(loop), { immediate: false }))
+    const inBackground = (loop: Effect.Effect<void>): void => {
+      if (!closed) helpers.push(Runtime.runFork(runtime, Effect.interruptible(loop), { immediate: false }))
+    }
 
     const changed = Effect.unsafeMakeLatch()
     let onRecord: ((record: TaskRecord) => void) | undefined
@@ -123,7 +129,7 @@ export const makeRun = (
     let looking = false
     const look = (): void => {
       changed.unsafeOpen()
-      if (looking || closed || settled) return
+      if (looking || settled) return
       looking = true
       // A backend that throws has a bug which waiting would not mend.
       inBackground(Effect.catchAllDefect(keepLooking, (error) => stop({ _tag: "Fail", error })))
@@ -181,6 +187,7 @@ export const makeRun = (
       position,
       request,
       handingOver,
+      isHandingOver,
       setSuspended,
       claimed,
       scope,
@@ -209,6 +216,7 @@ export const makeRun = (
         if (millis !== stamp.millis) stamp = { millis, text: new Date(millis).toISOString() }
         return outbox.offer(draft(type, taskId, stamp.text, payload), type === "TASK_PROGRESS" ? payload : undefined)
       },
+      inBackground,
       forkHandler: (effect) => handler = Runtime.runFork(runtime, effect, { immediate: false }),
       stop: (why) => Effect.zipRight(stop(why), Effect.interruptible(Effect.never)),
       settle,

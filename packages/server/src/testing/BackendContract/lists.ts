@@ -99,6 +99,12 @@ export const indexRules: Rules = {
       yield* gives("The task", find(task.taskId), wanted)
       yield* gives("The list", select({ statuses: ["RUNNING"], limit: 9 }), [wanted])
       yield* gives("An unknown task", find("unknown"), undefined)
+      yield* task.commit({}, { progress: "2" })
+      yield* gives("The task after a commit with progress", find(task.taskId), {
+        ...wanted,
+        record: task.record(),
+        progress: "2"
+      })
     }),
 
   "a task leaves the index with its events": (backend) =>

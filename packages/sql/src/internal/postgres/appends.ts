@@ -47,16 +47,18 @@ export const tryAppends = (
   const journal = appends.flatMap(({ entries, taskId }) =>
     Array.from(new Map(entries), ([name, content]) => ({ task_id: taskId, name, content })))
 
-  // Each row finds its task in one JSON object. A join of two lists would compare every pair.
+  // Each row finds its task in one JSON object. A join of two lists would compare every pair. The update
+  // names no indexed column, or else Postgres may scan all running tasks, and the dead entries of all that ever ran.
   return Effect.map(
     sql<{ offsets: string | null }>`
       WITH appended AS (
         UPDATE taskbridge.tasks SET serial = head.serial, last_event = last_event + count, log_size = log_size + size,
           active_at = coalesce(at, active_at), progress = coalesce(head.progress, tasks.progress)
         FROM (${rowsOf(sql, headColumns, heads)}) AS head, LATERAL (
-          SELECT id FROM taskbridge.tasks WHERE id = head.id FOR UPDATE SKIP LOCKED
+          SELECT ctid, writer FROM taskbridge.tasks WHERE id = head.id FOR UPDATE SKIP LOCKED
         ) AS locked
-        WHERE tasks.id = locked.id AND tasks.writer = head.writer AND tasks.serial < head.serial AND last_event = floor
+        WHERE tasks.ctid = locked.ctid AND locked.writer = head.writer
+          AND tasks.serial < head.serial AND last_event = floor
         RETURNING tasks.id, log_size - size AS log_offset, count
       ), stored AS MATERIALIZED (
         SELECT jsonb_object_agg(id, log_offset) AS offsets FROM appended

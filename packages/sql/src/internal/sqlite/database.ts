@@ -47,11 +47,13 @@ const attach = (path: string): Effect.Effect<Libsql.Database, SqlError | Damaged
       Effect.ensuring(Effect.ignore(attempt(() => db.exec("DETACH taskbridge"))), Effect.sync(() => db.close())))
     yield* attempt(() => db.prepare("ATTACH ? AS taskbridge").run([path]))
     // NORMAL leaves out only the sync of the log at each commit, which `transact` does off the event loop.
+    // Live tasks rewrite the same pages in each commit, and a longer log copies them to the file less often.
     yield* attempt(() =>
       db.exec(`
         PRAGMA taskbridge.journal_mode = WAL;
         PRAGMA taskbridge.synchronous = NORMAL;
         PRAGMA taskbridge.journal_size_limit = ${16 * 1024 * 1024};
+        PRAGMA wal_autocheckpoint = 4000;
         PRAGMA temp_store = MEMORY;
         SELECT count(*) FROM taskbridge.sqlite_schema`))
     return db
