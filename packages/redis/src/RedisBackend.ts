@@ -68,8 +68,9 @@ export const layer = (options: Options): Layer.Layer<Services, BackendError.Back
     const settings = { write: makeWrite(connections), workerTimeout, fullTimeout }
     const registry = makeRegistry(connections, settings, yield* makeIndex(connections))
     const executor = yield* makeExecutor(connections, registry, { concurrency, workerTimeout })
-    return Context.make(EventLog.EventLog, makeLog(connections, settings)).pipe(
-      Context.add(TaskRegistry.TaskRegistry, registry),
+    const log = makeLog(connections, settings)
+    return Context.make(EventLog.EventLog, log).pipe(
+      Context.add(TaskRegistry.TaskRegistry, { ...registry, commitsLike: log.append }),
       Context.add(Executor.Executor, executor)
     )
   }))

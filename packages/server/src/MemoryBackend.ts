@@ -172,6 +172,7 @@ const make = Effect.gen(function*() {
         recordWatchers.wake(record.taskId)
         return last
       }),
+    commitsLike: log.append,
     watch: recordWatchers.watch,
     ping: Effect.void,
     journal: {

@@ -168,6 +168,7 @@ export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effec
             )),
         blob,
         commit: change,
+        commitsLike: change,
         watch: watchers.watch("record"),
         ping,
         journal,

@@ -96,7 +96,8 @@ export const execute = (
     const run = yield* makeRun(dependencies, hold, claimed)
     const { durable, outcome } = yield* supervise(run, type)
     if (outcome._tag === "TakenAway") return
-    const last = outcome._tag === "Success" ? run.outbox.takeFew() : undefined
+    const inOneWrite = outcome._tag === "Success" && run.registry.commitsLike === run.log.append
+    const last = inOneWrite ? run.outbox.takeFew() : undefined
     yield* run.outbox.flush
     const refusal = run.refusal()
     const next = yield* conclude(run, type, refusal ?? outcome, durable)
