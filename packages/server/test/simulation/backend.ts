@@ -20,6 +20,7 @@ export class Backend {
   records = new Map()
   requestIds = new Map()
   refusesWrites = false
+  nodeCount = 0
 
   /** `faultFor(node, kind)` names what befalls a call. `onCommit` sees each commit that passes. */
   constructor(world, faultFor, onCommit) {
@@ -136,9 +137,10 @@ export class Backend {
       return Effect.as(Leases.keep(leases, worker), { pause: Effect.sync(() => this.consumers.delete(consumer)) })
     }
 
+    const append = through("append", log.append)
     return Context.empty().pipe(
       Context.add(EventLog.EventLog, {
-        append: through("append", log.append),
+        append,
         read: through("read", log.read),
         watch: delayed(log.watch)
       }),
@@ -155,6 +157,7 @@ export class Backend {
             this.index(commit.record, before)
             this.onCommit(before, commit.record, node)
           })),
+        commitsLike: this.nodeCount++ % 2 === 0 ? append : undefined,
         get: through("read", registry.get),
         blob: through("read", registry.blob),
         watch: delayed(registry.watch),
