@@ -68,9 +68,8 @@ export const layer = (options: Options): Layer.Layer<Services, BackendError.Back
     const settings = { write: makeWrite(connections), workerTimeout, fullTimeout }
     const registry = makeRegistry(connections, settings, yield* makeIndex(connections))
     const executor = yield* makeExecutor(connections, registry, { concurrency, workerTimeout })
-    const log = makeLog(connections, settings)
-    return Context.make(EventLog.EventLog, log).pipe(
-      Context.add(TaskRegistry.TaskRegistry, { ...registry, commitsLike: log.append }),
+    return Context.make(EventLog.EventLog, makeLog(connections, settings)).pipe(
+      Context.add(TaskRegistry.TaskRegistry, registry),
       Context.add(Executor.Executor, executor)
     )
   }))

@@ -49,6 +49,19 @@ export interface NewEvents {
   readonly ended: boolean
 }
 
+/** Lets a server write less often. A run's last few events, and their `progress`, then come with its last commit. */
+export interface Batching {
+  /** The log's `append`. A log in which that is replaced, to see or change events, is written to by `append` alone. */
+  readonly insteadOf: EventLog["Type"]["append"]
+  /**
+   * Takes small appends of different tasks, with drafts and no entries. For each it gives what `append` would, or
+   * `undefined` to leave it. Those that are left, and all if it fails, then go to `append` with the same serial.
+   */
+  readonly appendMany: (
+    appends: ReadonlyArray<Append>
+  ) => Effect.Effect<ReadonlyArray<number | undefined>, BackendError>
+}
+
 /** Stores and serves events. It shares its storage with the `TaskRegistry`, so the two come from one Layer. */
 export class EventLog extends Context.Tag("@effect-taskbridge/server/EventLog")<EventLog, {
   /** Gives the number of the newest event, or `undefined` if the writer no longer holds the task. */
@@ -64,4 +77,5 @@ export class EventLog extends Context.Tag("@effect-taskbridge/server/EventLog")<
    * saves a read. It then tells of those alone: if another wake may have been lost, give one without.
    */
   readonly watch: (taskId: string, wake: (added?: NewEvents) => void) => Effect.Effect<void, never, Scope.Scope>
+  readonly batching?: Batching | undefined
 }>() {}

@@ -106,17 +106,20 @@ const make = Effect.gen(function*() {
   const sweeper = setInterval(() => tasks.forEach((_, taskId) => find(taskId)), 60_000).unref()
   yield* Effect.addFinalizer(() => Effect.sync(() => clearInterval(sweeper)))
 
+  const appendNow = (append: Append): number | undefined => {
+    const task = find(append.taskId)
+    if (task?.record.writer !== append.writer) return undefined
+    if (append.serial <= task.serial) return task.last
+    task.serial = append.serial
+    task.activeAt = append.at ?? task.activeAt
+    task.progress = append.progress ?? task.progress
+    return store(task, append)
+  }
+  const append = (append: Append): Effect.Effect<number | undefined> => Effect.sync(() => appendNow(append))
+
   const log = EventLog.of({
-    append: (append) =>
-      Effect.sync(() => {
-        const task = find(append.taskId)
-        if (task?.record.writer !== append.writer) return undefined
-        if (append.serial <= task.serial) return task.last
-        task.serial = append.serial
-        task.activeAt = append.at ?? task.activeAt
-        task.progress = append.progress ?? task.progress
-        return store(task, append)
-      }),
+    append,
+    batching: { insteadOf: append, appendMany: (appends) => Effect.sync(() => appends.map(appendNow)) },
     read: (taskId, after, bounds) =>
       Effect.sync(() => {
         const task = find(taskId)
@@ -172,7 +175,6 @@ const make = Effect.gen(function*() {
         recordWatchers.wake(record.taskId)
         return last
       }),
-    commitsLike: log.append,
     watch: recordWatchers.watch,
     ping: Effect.void,
     journal: {

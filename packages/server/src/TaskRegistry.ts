@@ -4,7 +4,7 @@ import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { BackendError } from "./BackendError.js"
-import type { Draft, Entry, EventLog } from "./EventLog.js"
+import type { Draft, Entry } from "./EventLog.js"
 import type { Action, JsonObject } from "./Task.js"
 
 /** A question that a task has asked. */
@@ -117,7 +117,7 @@ export interface Commit {
   readonly drafts: ReadonlyArray<Draft>
   /** See `Append.entries`. */
   readonly entries?: ReadonlyArray<Entry> | undefined
-  /** See `Append.progress`. Only for a registry with `commitsLike`. */
+  /** See `Append.progress`. Only for a backend whose log has `batching`. */
   readonly progress?: string | undefined
   /** See `Append.floor`. */
   readonly floor: number
@@ -199,11 +199,6 @@ export class TaskRegistry extends Context.Tag("@effect-taskbridge/server/TaskReg
   readonly watch: (taskId: string, wake: () => void) => Effect.Effect<void, never, Scope.Scope>
   /** Succeeds while the storage can take a new task and tell of its events. `/ready` asks it. */
   readonly ping: Effect.Effect<void, BackendError>
-  /**
-   * The log's own `append`, if a commit stores a handler's events and `progress` as that does. A run's last few events
-   * then come with its ending, which saves a write. A log whose `append` is wrapped still gets them all.
-   */
-  readonly commitsLike?: EventLog["Type"]["append"] | undefined
   /** Without it, a server refuses to start with a task type that is durable or has `retry`. */
   readonly journal?: Journal | undefined
   /** Without it, a server answers lists, summaries and retries with the code `NOT_SUPPORTED`. */

@@ -47,26 +47,36 @@ const toNews = (message: string): EventLog.NewEvents => {
 const recordDelay = 100
 
 export const makeLog = (
-  { key, run, watch }: Connections,
+  { commands, key, run, watch }: Connections,
   { fullTimeout, write }: Settings
-): EventLog.EventLog["Type"] => ({
-  append: ({ at = "", drafts, entries = [], floor, progress = "", serial, taskId, writer }) =>
-    write(eventScripts.append, [
-      taskId, writer, serial, floor, asPatience(fullTimeout), at, progress, drafts.join("\n"), ...entries.flat()
-    ]),
-  read: (taskId, after, { bytes, events }) =>
+): EventLog.EventLog["Type"] => {
+  const fieldsOf = ({ at, drafts, floor, progress = "", serial, taskId, writer }: EventLog.Append) =>
+    [taskId, writer, serial, floor, at ?? "", progress, drafts.join("\n")]
+  const append: EventLog.EventLog["Type"]["append"] = (append) =>
+    write(eventScripts.append, [asPatience(fullTimeout), ...fieldsOf(append), ...append.entries?.flat() ?? []])
+  const appendMany: EventLog.Batching["appendMany"] = (appends) =>
     Effect.map(
-      run<[number, number, number, string] | null>(eventScripts.read, [taskId, after, events, bytes]),
-      (reply) => {
-        if (reply === null) return undefined
-        const [last, ended, from, lines] = reply
-        const skip = after + 1 - from
-        const found = lines === "" ? [] : lines.split("\n", skip + events).slice(skip)
-        return { events: found, last, ended: ended === 1 }
-      }
-    ),
-  watch: (taskId, wake) => watch(key("events", taskId), (message) => wake(message ? toNews(message) : undefined))
-})
+      commands.run<Array<number>>(eventScripts.appendMany, appends.flatMap(fieldsOf)),
+      (answers) => appends.map((_, at) => answers[at] || undefined)
+    )
+
+  return {
+    append,
+    batching: { insteadOf: append, appendMany },
+    read: (taskId, after, { bytes, events }) =>
+      Effect.map(
+        run<[number, number, number, string] | null>(eventScripts.read, [taskId, after, events, bytes]),
+        (reply) => {
+          if (reply === null) return undefined
+          const [last, ended, from, lines] = reply
+          const skip = after + 1 - from
+          const found = lines === "" ? [] : lines.split("\n", skip + events).slice(skip)
+          return { events: found, last, ended: ended === 1 }
+        }
+      ),
+    watch: (taskId, wake) => watch(key("events", taskId), (message) => wake(message ? toNews(message) : undefined))
+  }
+}
 
 const makeJournal = ({ commands: { call }, key, run }: Connections): TaskRegistry.Journal => ({
   read: (taskId) =>

@@ -16,6 +16,7 @@ import { makeHooks } from "./hooks/calls.js"
 import { type Lists, makeLists } from "./lists/lists.js"
 import { withSafeLoggers } from "./logging.js"
 import { makeScrape, type Scrape } from "./prometheus.js"
+import { makeAppender } from "./run/appender.js"
 import { hooksOf, type Settings } from "./settings.js"
 import { makeTasks, type Tasks } from "./tasks.js"
 import { mayPark } from "./transitions.js"
@@ -76,7 +77,8 @@ export const makeNode = (settings: Settings): Effect.Effect<Node, never, Scope.S
     const tasks = makeTasks({ executor, onEnded, onParked: alarm.expect, policy, registry, settings })
     const hooks = yield* makeHooks({ log, settings, update: tasks.update })
     const created = makeJustCreated()
-    const worker = yield* makeWorker({ created, executor, kept, log, registry, settings, tasks })
+    const appender = yield* makeAppender(log)
+    const worker = yield* makeWorker({ appender, created, executor, kept, log, registry, settings, tasks })
     if (registry.journal !== undefined) yield* alarm.run(registry.journal, tasks)
     const commands = makeCommands({ created, executor, registry, settings, stopping: worker.stopping, tasks })
     return {

@@ -138,9 +138,11 @@ export class Backend {
     }
 
     const append = through("append", log.append)
+    const appendMany = through("append", log.batching.appendMany)
     return Context.empty().pipe(
       Context.add(EventLog.EventLog, {
         append,
+        batching: this.nodeCount++ % 3 === 0 ? undefined : { insteadOf: append, appendMany },
         read: through("read", log.read),
         watch: delayed(log.watch)
       }),
@@ -157,7 +159,6 @@ export class Backend {
             this.index(commit.record, before)
             this.onCommit(before, commit.record, node)
           })),
-        commitsLike: this.nodeCount++ % 2 === 0 ? append : undefined,
         get: through("read", registry.get),
         blob: through("read", registry.blob),
         watch: delayed(registry.watch),

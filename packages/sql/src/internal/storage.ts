@@ -156,8 +156,16 @@ export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effec
         )
     }
 
+    const appendMany: EventLog.Batching["appendMany"] = (appends) =>
+      sharing ? Effect.map(sharing.tryAppends(appends), (applied) => announce([], applied)) : applyAll(appends)
+
     return {
-      log: { append: change, read: readEvents, watch: watchers.watch("events") },
+      log: {
+        append: change,
+        batching: { insteadOf: change, appendMany },
+        read: readEvents,
+        watch: watchers.watch("events")
+      },
       registry: {
         create,
         get: (taskId) =>
@@ -168,7 +176,6 @@ export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effec
             )),
         blob,
         commit: change,
-        commitsLike: change,
         watch: watchers.watch("record"),
         ping,
         journal,

@@ -36,9 +36,24 @@ local function announce(taskId, last, ended, drafts)
   redis.call("PUBLISH", ${key("events", "taskId")}, message)
 end`
 
+/** Stores an append that has been checked. */
+const accept = `${store}
+local function accept(taskId, serial, last, at, progress, drafts, firstEntry)
+  last = store(taskId, last, drafts, firstEntry)
+  local fields = {"serial", serial, "last", last}
+  if at ~= "" then fields[5], fields[6] = "at", at end
+  if progress ~= "" then
+    table.insert(fields, "progress")
+    table.insert(fields, progress)
+  end
+  redis.call("HSET", ${key("task", "taskId")}, unpack(fields))
+  announce(taskId, last, false, drafts)
+  return last
+end`
+
 /** Gives the number of the newest event, nothing if the writer has lost the task, or an answer of `stall`. */
-export const append = script(now, overdraft, store, `
-local taskId, writer, serial, floor, patience, at, progress, drafts = unpack(ARGV, 1, 8)
+export const append = script(now, overdraft, accept, `
+local patience, taskId, writer, serial, floor, at, progress, drafts = unpack(ARGV, 1, 8)
 local task = ${key("task", "taskId")}
 local stored = redis.call("HMGET", task, "writer", "serial", "last", "overdraft", "stalled")
 if stored[1] ~= writer then return false end
@@ -52,16 +67,22 @@ elseif stored[4] then
   redis.call("HDEL", task, "overdraft")
 end
 if stored[5] then redis.call("HDEL", task, "stalled") end
-local last = store(taskId, math.max(tonumber(stored[3]), tonumber(floor)), drafts, 9)
-local fields = {"serial", serial, "last", last}
-if at ~= "" then fields[5], fields[6] = "at", at end
-if progress ~= "" then
-  table.insert(fields, "progress")
-  table.insert(fields, progress)
+return accept(taskId, serial, math.max(tonumber(stored[3]), tonumber(floor)), at, progress, drafts, 9)`)
+
+/** Gives for each append the number of the newest event, or 0. It leaves whatever is unusual to `append`. */
+export const appendMany = script(now, overdraft, accept, `
+local answers = {}
+if isFull() then return answers end
+for i = 1, #ARGV, 7 do
+  local taskId, writer, serial, floor, at, progress, drafts = unpack(ARGV, i, i + 6)
+  local stored = redis.call("HMGET", ${key("task", "taskId")}, "writer", "serial", "last", "overdraft", "stalled")
+  local last = 0
+  if stored[1] == writer and tonumber(serial) > tonumber(stored[2]) and not stored[4] and not stored[5] then
+    last = accept(taskId, serial, math.max(tonumber(stored[3]), tonumber(floor)), at, progress, drafts, #ARGV + 1)
+  end
+  answers[#answers + 1] = last
 end
-redis.call("HSET", task, unpack(fields))
-announce(taskId, last, false, drafts)
-return last`)
+return answers`)
 
 /** Gives `{last, ended, from, lines}`. The lines start at number `from`, at or before the one asked for. */
 export const read = script(`

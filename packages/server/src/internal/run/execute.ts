@@ -96,8 +96,7 @@ export const execute = (
     const run = yield* makeRun(dependencies, hold, claimed)
     const { durable, outcome } = yield* supervise(run, type)
     if (outcome._tag === "TakenAway") return
-    const inOneWrite = outcome._tag === "Success" && run.registry.commitsLike === run.log.append
-    const last = inOneWrite ? run.outbox.takeFew() : undefined
+    const last = outcome._tag === "Success" && run.appender ? run.outbox.takeFew() : undefined
     yield* run.outbox.flush
     const refusal = run.refusal()
     const next = yield* conclude(run, type, refusal ?? outcome, durable)

@@ -2,7 +2,6 @@
 import * as Effect from "effect/Effect"
 import { constVoid } from "effect/Function"
 import type { Draft, Entry } from "../../EventLog.js"
-import type { Timers } from "../realTime.js"
 
 export interface Outbox {
   /** Takes the event at once, so call it inside an Effect. The result waits while too much is unstored. */
@@ -14,6 +13,12 @@ export interface Outbox {
   readonly isEmpty: () => boolean
   /** If what waits is a few events, gives them to the caller to store after a flush, and closes. */
   readonly takeFew: () => Batch | undefined
+  /** Has what waits stored in the background. */
+  readonly sendSoon: () => void
+  /** Gives what waits to the caller to store, if it is a few events and next in line. Else it is sent soon. */
+  readonly lend: () => Batch | undefined
+  /** Ends a loan. A batch that may not be stored is sent again. */
+  readonly takeBack: (isStored: boolean) => void
   /** From now on it drops what is offered. */
   readonly close: () => void
 }
@@ -28,12 +33,15 @@ export interface Batch {
 
 /** In characters. */
 const capacity = 256 * 1024
-const few = 1024
+const few = 2048
 
-/** `inBackground` runs the loop that stores, which a handler that has ended by the next turn never needs. */
+/**
+ * `onFirst` is told when something begins to wait, and must call `sendSoon` or `lend` in a later turn of the event loop.
+ * `inBackground` runs the loop that stores, which most runs never need.
+ */
 export const makeOutbox = (
   store: (batch: Batch) => Effect.Effect<void>,
-  timers: Timers,
+  onFirst: () => void,
   inBackground: (loop: Effect.Effect<void>) => void
 ): Outbox => {
   const room = Effect.unsafeMakeLatch(true)
@@ -86,20 +94,25 @@ export const makeOutbox = (
 
   // Only the end of the run interrupts it.
   const loop: Effect.Effect<void> = Effect.suspend(() => Effect.flatMap(nextStep(), () => loop))
-  const untilDue = Effect.async<void>((resume) => {
-    if (due) resume(Effect.void)
+  const hasWork = (): boolean => due || (sending !== undefined && !busy)
+  const untilWork = Effect.async<void>((resume) => {
+    if (hasWork()) resume(Effect.void)
     else wakeLoop = () => resume(Effect.void)
   })
-  const nextStep = (): Effect.Effect<void> => !due ? untilDue : busy ? idle.await : sendNext()
-  const onTurn = (): void => {
-    if (size === 0 || closed) return
-    due = true
+  const nextStep = (): Effect.Effect<void> => !hasWork() ? untilWork : busy ? idle.await : sendNext()
+  const rouse = (): void => {
     const wake = wakeLoop
     wakeLoop = constVoid
     wake()
   }
+  const sendSoon = (): void => {
+    if (size === 0 || closed) return
+    due = true
+    rouse()
+  }
+  const holdsFew = (): boolean => size > 0 && size <= few && pending.entries.length === 0
   const grow = (by: number): void => {
-    if (size === 0) timers.nextTurn(onTurn)
+    if (size === 0) onFirst()
     size += by
   }
 
@@ -107,9 +120,20 @@ export const makeOutbox = (
     flush: Effect.suspend(() => flushUpTo(size === 0 ? pending.serial - 1 : pending.serial)),
     isEmpty,
     takeFew: () => {
-      if (size === 0 || size > few || pending.entries.length > 0) return undefined
+      if (!holdsFew()) return undefined
       closed = true
       return takePending()
+    },
+    sendSoon,
+    lend: () => {
+      if (closed || sending !== undefined || !holdsFew()) return void sendSoon()
+      setBusy(true)
+      return sending = takePending()
+    },
+    takeBack: (isStored) => {
+      if (isStored) sending = undefined
+      setBusy(false)
+      if (!isStored) rouse()
     },
     close: () => {
       closed = true

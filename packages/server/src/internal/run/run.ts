@@ -10,7 +10,7 @@ import * as FiberId from "effect/FiberId"
 import * as FiberRefs from "effect/FiberRefs"
 import * as Runtime from "effect/Runtime"
 import * as Scope from "effect/Scope"
-import type { EventLog } from "../../EventLog.js"
+import type { Append, EventLog } from "../../EventLog.js"
 import { TaskFailure } from "../../Task.js"
 import type { TaskRecord, TaskRegistry } from "../../TaskRegistry.js"
 import { storeProgress } from "../lists/progress.js"
@@ -19,9 +19,11 @@ import { currentTimers, waitAtMost } from "../realTime.js"
 import type { Settings } from "../settings.js"
 import { persist, type Position, type Tasks } from "../tasks.js"
 import { draft, type Transition } from "../transitions.js"
+import type { Appender, Sender } from "./appender.js"
 import { type Batch, makeOutbox, type Outbox } from "./outbox.js"
 
 export interface Dependencies {
+  readonly appender: Appender | undefined
   readonly log: EventLog["Type"]
   readonly registry: TaskRegistry["Type"]
   readonly settings: Settings
@@ -96,7 +98,7 @@ export const makeRun = (
   claimed: TaskRecord
 ): Effect.Effect<Run, never, Scope.Scope> =>
   Effect.gen(function*() {
-    const { log, registry, settings, settings: { limits }, tasks } = dependencies
+    const { appender, log, registry, settings, settings: { limits }, tasks } = dependencies
     const { handingOver, isHandingOver, position, request, setSuspended, taskId, writer } = hold
     const runtime = yield* Effect.runtime<Scope.Scope>()
     const clock = Context.get(FiberRefs.getOrDefault(runtime.fiberRefs, DefaultServices.currentServices), Clock.Clock)
@@ -139,26 +141,40 @@ export const makeRun = (
 
     let refusal: Stop | undefined
     const refuse = (why: Stop) => stop(refusal = why)
-    const append = ({ drafts, entries, progress, serial }: Batch) =>
-      persist(Effect.suspend(() => log.append({
-        taskId,
-        writer,
-        floor: position.last,
-        serial,
-        drafts,
-        entries,
-        at: clock.unsafeCurrentTimeMillis(),
-        progress: progress && storeProgress(progress, claimed.attempt)
-      }))).pipe(
+    const toAppend = ({ drafts, entries, progress, serial }: Batch): Append => ({
+      taskId,
+      writer,
+      floor: position.last,
+      serial,
+      drafts,
+      entries,
+      at: clock.unsafeCurrentTimeMillis(),
+      progress: progress && storeProgress(progress, claimed.attempt)
+    })
+    const advance = (last: number): void => void (position.last = Math.max(position.last, last))
+    const store = (batch: Batch): Effect.Effect<void> =>
+      refusal !== undefined ? Effect.void : persist(Effect.suspend(() => log.append(toAppend(batch)))).pipe(
         Effect.flatMap((last) => {
-          position.last = Math.max(position.last, last ?? 0)
           if (last === undefined) return refuse({ _tag: "TakenAway" })
-          metrics.stored(drafts.length)
+          advance(last)
+          metrics.stored(batch.drafts.length)
           return Effect.void
         }),
         Effect.catchAllDefect((error) => refuse({ _tag: "Fail", error }))
       )
-    const outbox = makeOutbox((batch) => refusal === undefined ? append(batch) : Effect.void, timers, inBackground)
+    const sender: Sender = {
+      take: () => {
+        // After a refusal the outbox must still be emptied, by `store`.
+        const batch = refusal === undefined ? outbox.lend() : void outbox.sendSoon()
+        return batch && toAppend(batch)
+      },
+      done: (last) => {
+        if (last !== undefined) advance(last)
+        outbox.takeBack(last !== undefined)
+      }
+    }
+    const onFirst = appender ? () => appender(sender) : () => timers.nextTurn(outbox.sendSoon)
+    const outbox: Outbox = makeOutbox(store, onFirst, inBackground)
     const close = (): Effect.Effect<void> => {
       closed = true
       callOffLook()
@@ -178,6 +194,7 @@ export const makeRun = (
     let stamp = { millis: NaN, text: "" }
 
     const run: Run = {
+      appender,
       log,
       registry,
       settings,

@@ -15,6 +15,26 @@ export const eventLogRules: Rules = {
       yield* gives("The events", history(backend, taskId), oneTo(4).map((id) => event(id)))
     }),
 
+  "appendMany, if the log has it, stores each append as append would or leaves it to that": (backend) =>
+    Effect.gen(function*() {
+      const { append, batching } = backend.log
+      if (batching === undefined) return
+      const [first, fenced, repeated] = [yield* running(backend), yield* running(backend), yield* running(backend)]
+      yield* repeated.append(1, [draft(1)])
+      const appends = [
+        { taskId: first.taskId, writer: "w", serial: 1, floor: 0, drafts: [draft(1), draft(2)] },
+        { taskId: fenced.taskId, writer: "x", serial: 1, floor: 0, drafts: [draft(1)] },
+        { taskId: repeated.taskId, writer: "w", serial: 1, floor: 0, drafts: [draft(1)] },
+        { taskId: "unknown", writer: "w", serial: 1, floor: 0, drafts: [draft(1)] }
+      ]
+      const answers = Effect.flatMap(batching.appendMany(appends), (given) =>
+        Effect.forEach(appends, (each, at) => given[at] === undefined ? append(each) : Effect.succeed(given[at])))
+      yield* gives("The appends", answers, [2, undefined, 1, undefined])
+      yield* gives("A repeat by append", append(appends[0]!), 2)
+      const histories = Effect.forEach([first, fenced, repeated], ({ taskId }) => history(backend, taskId))
+      yield* gives("The events", histories, [[event(1), event(2)], [], [event(1)]])
+    }),
+
   "an event's text comes back unchanged": (backend) =>
     Effect.gen(function*() {
       const { append, taskId } = yield* running(backend)

@@ -99,7 +99,7 @@ export const indexRules: Rules = {
       yield* gives("The task", find(task.taskId), wanted)
       yield* gives("The list", select({ statuses: ["RUNNING"], limit: 9 }), [wanted])
       yield* gives("An unknown task", find("unknown"), undefined)
-      if (backend.registry.commitsLike === undefined) return
+      if (backend.log.batching === undefined) return
       yield* task.commit({}, { progress: "2" })
       yield* gives("The task after a commit with progress", find(task.taskId), {
         ...wanted,
