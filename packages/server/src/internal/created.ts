@@ -1,6 +1,6 @@
 /**
- * The tasks that this node has just created. If it also gets to run one, it need not read what it has written. A request
- * never changes, and a record that has changed fails the claim, which then reads it.
+ * The tasks that this node has just created. If it also gets to run one, it need not read what it has written. A
+ * request never changes, and a record that has changed fails the claim, which then reads it.
  */
 import type { TaskRecord } from "../TaskRegistry.js"
 

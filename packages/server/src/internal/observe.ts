@@ -3,7 +3,7 @@ import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import { constVoid } from "effect/Function"
+import { constFalse, constVoid } from "effect/Function"
 import type * as Scope from "effect/Scope"
 import type { Principal } from "../Authenticator.js"
 import { type Connections, tryWrite, write } from "./connections.js"
@@ -25,13 +25,16 @@ export type Handled = Effect.Effect<HttpServerResponse.HttpServerResponse, Failu
 /** Sends batches until the task is over. Gives true if the observer was already past the terminal event. */
 export const pump = (
   pull: Effect.Effect<Batch, Failure>,
-  send: (batch: Batch) => Effect.Effect<void>
+  send: (batch: Batch) => Effect.Effect<void>,
+  isDismissed = constFalse
 ): Effect.Effect<boolean, Failure> =>
   Effect.flatMap(pull, (batch) =>
     Effect.flatMap(batch.events.length > 0 ? send(batch) : Effect.void, () => {
       if (batch.finished) return Effect.succeed(batch.events.length === 0)
+      if (isDismissed()) return Effect.succeed(false)
+      const next = pump(pull, send, isDismissed)
       // A long catch-up from memory to a fast reader would otherwise hold the event loop.
-      return batch.hasMore ? Effect.zipRight(nextTurn, pump(pull, send)) : pump(pull, send)
+      return batch.hasMore ? Effect.zipRight(nextTurn, next) : next
     }))
 
 /** A parameter of the request's query. */
@@ -134,14 +137,8 @@ export const sse = ({ connections, follow }: Dependencies, principal: Principal,
           }
           connection.heartbeat = (now) => tryWrite(sink, sseHeartbeat(taskId, now))
           yield* write(sink, ": connected\n\n")
-          while (!dismissed) {
-            const batch = yield* pull
-            if (batch.events.length > 0) yield* write(sink, sseEvents(batch))
-            else if (batch.finished) sink.write(sseHeartbeat(taskId, yield* Clock.currentTimeMillis, true))
-            if (batch.finished) return
-            // A long catch-up from memory to a fast reader would otherwise hold the event loop.
-            if (batch.hasMore) yield* nextTurn
-          }
+          const past = yield* pump(pull, (batch) => write(sink, sseEvents(batch)), () => dismissed)
+          if (past) sink.write(sseHeartbeat(taskId, yield* Clock.currentTimeMillis, true))
         }).pipe(
           // The status has been sent. The client comes back, and is then told why.
           catchRefusal(() => Effect.void)

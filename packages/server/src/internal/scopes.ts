@@ -17,8 +17,8 @@ export const hold = <A, E>(
       Effect.as(Scope.addFinalizerExit(Context.get(context, Scope.Scope), () => release(held)), held))))
 
 /**
- * `Effect.scoped` and `Effect.provide` for the rest of a fiber. Those put the fiber's services back afterwards, which is
- * most of their cost. So this fiber must not be joined.
+ * `Effect.scoped` and `Effect.provide` for the rest of a fiber. Those put the fiber's services back afterwards, which
+ * is most of their cost. So this fiber must not be joined.
  */
 export const inOwnScope = <A, E, R, Given = never>(
   self: Effect.Effect<A, E, R>,
