@@ -3,6 +3,7 @@ import type { EventLog, TaskRegistry } from "@effect-taskbridge/server"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import { tryInTransaction } from "./appends.js"
 import { makeBatches } from "./batches.js"
 import { type Applied, applyChanges, type Change, taskIdOf } from "./changes.js"
 import { type Chunk, chunkBounds, fromChunks } from "./chunks.js"
@@ -157,7 +158,10 @@ export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effec
     }
 
     const appendMany: EventLog.Batching["appendMany"] = (appends) =>
-      sharing ? Effect.map(sharing.tryAppends(appends), (applied) => announce([], applied)) : applyAll(appends)
+      Effect.map(
+        sharing?.tryAppends(appends) ?? transact((sql) => tryInTransaction(sql, appends)),
+        (applied) => announce([], applied)
+      )
 
     return {
       log: {
