@@ -35,7 +35,7 @@ export const wholeTasks: Group = async (bench) => {
       result: { figure: times(medianOf(runs, "serverCpu") / medianOf(bull, "serverCpu")) }
     }
   ]
-  return [...rows("over `mux`", mux), ...rows("a WebSocket for each", ws)]
+  return [...rows("over `mux`", mux), ...rows("over WebSocket", ws)]
 }
 
 export const besideDbos: Group = async (bench) => {
@@ -50,7 +50,7 @@ export const besideDbos: Group = async (bench) => {
     return { ...row, ours: row.ours + cpu(runs.ours), other: row.other + cpu(runs.theirs) }
   }
   return [
-    await compare(`tasks in process, ${tasksAtOnce} at a time`, "runWhole", 2000, 1),
+    await compare(`durable tasks in process, ${tasksAtOnce} at a time`, "runWhole", 2000, 1),
     await compare("steps in one task", "runSteps", 1000, 1),
     await compare("tokens of one task, stored and read", "runTokens", 2000, 10)
   ]
