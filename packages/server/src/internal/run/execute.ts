@@ -29,7 +29,7 @@ const supervise = (
   type: Task
 ): Effect.Effect<{ readonly outcome: Outcome, readonly durable: DurableVoice | undefined }, never, Scope.Scope> =>
   Effect.gen(function*() {
-    const { claimed: { attempt, deadline }, taskId, writer } = run
+    const { claimed: { attempt, deadline }, taskId } = run
     let durable: DurableVoice | undefined
     const handle = Effect.gen(function*() {
       durable = type.durable === true ? yield* durableVoice(run) : undefined

@@ -36,8 +36,8 @@ const capacity = 256 * 1024
 const few = 2048
 
 /**
- * `onFirst` is told when something begins to wait, and must call `sendSoon` or `lend` in a later turn of the event loop.
- * `inBackground` runs the loop that stores, which most runs never need.
+ * `onFirst` is told when something begins to wait, and must call `sendSoon` or `lend` in a later turn of the event
+ * loop. `inBackground` runs the loop that stores, which most runs never need.
  */
 export const makeOutbox = (
   store: (batch: Batch) => Effect.Effect<void>,
