@@ -16,6 +16,7 @@ const slow = [
   "packages/cli/test/**/*.test.ts",
   "packages/client/test/operators/kill.test.ts",
   "packages/node/test/mux.test.ts",
+  "packages/server/test/keptSockets.test.ts",
   "packages/sql/test/contract.test.ts",
   "examples/programs.test.ts"
 ]

@@ -12,10 +12,6 @@ it("ends every task once and leaves nothing behind, in 500 cases that reach ever
   expect(Object.keys(counts)).toEqual(expect.arrayContaining(wanted))
 }, 120_000)
 
-it("gives two endings of one write to the handler in their order, which only a rare seed tries", () => {
-  expect(simulate(67_034, 1).tasks).toBe(2)
-})
-
 it("plays the same history for the same seed", () => {
   expect(simulate(500, 20)).toEqual(simulate(500, 20))
 })

@@ -39,7 +39,7 @@ export const tokenIsOwner = Authenticator.layerBearer((token) => {
 
 /** `backend` gives a Layer with storage of its own, for the options `{ concurrency }`. */
 export const serverOn = (backend) => async ({ onTestFinished }, options = {}) => {
-  const { concurrency, provide = Layer.empty, tasks = [], ...rest } = options
+  const { around = (building) => building, concurrency, provide = Layer.empty, tasks = [], ...rest } = options
   const logs = []
   const logger = Logger.map(Logger.logfmtLogger, (line) => void logs.push(line))
   const scope = Effect.runSync(Scope.make())
@@ -55,6 +55,7 @@ export const serverOn = (backend) => async ({ onTestFinished }, options = {}) =>
     Layer.provide([tokenIsOwner, backend({ concurrency })]),
     Layer.provide(Logger.replace(Logger.defaultLogger, logger)),
     Layer.buildWithScope(scope),
+    around,
     Effect.flatMap((context) => Effect.provide(NodeTaskServer.NodeTaskServer, context)),
     Effect.runPromise
   )

@@ -6,12 +6,14 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as FiberRef from "effect/FiberRef"
 import * as Runtime from "effect/Runtime"
+import * as RuntimeFlags from "effect/RuntimeFlags"
 import type { Append, EventLog } from "../../EventLog.js"
 import * as metrics from "../metrics.js"
 import { currentTimers } from "../realTime.js"
 
 /** A run with events to store. */
 export interface Sender {
+  readonly taskId: string
   /** Asked at the last moment, so that the append has all that has come by then. */
   readonly take: () => Append | undefined
   /** Told of each append that was taken: the number of its last event, or nothing if it may not be stored. */
@@ -27,7 +29,8 @@ const bounds = { appends: 256, characters: 256 * 1024 }
 export const makeAppender = ({ append, batching }: EventLog["Type"]): Effect.Effect<Appender | undefined> =>
   Effect.gen(function*() {
     if (batching?.insteadOf !== append) return undefined
-    const fork = Runtime.runFork(yield* Effect.runtime<never>())
+    // A backend's timeouts need interruption, wherever the server was made.
+    const fork = Runtime.runFork(Runtime.enableRuntimeFlag(yield* Effect.runtime<never>(), RuntimeFlags.Interruption))
     const timers = yield* FiberRef.get(currentTimers)
     const waiting = new Set<Sender>()
     let busy = false
@@ -39,12 +42,16 @@ export const makeAppender = ({ append, batching }: EventLog["Type"]): Effect.Eff
     const send = (): void => {
       const senders: Array<Sender> = []
       const appends: Array<Append> = []
+      const taskIds = new Set<string>()
       let characters = 0
       for (const sender of waiting) {
         if (appends.length >= bounds.appends || characters >= bounds.characters) break
+        // A run that has lost its task may not know it yet, while the task's next run is on this node too.
+        if (taskIds.has(sender.taskId)) continue
         waiting.delete(sender)
         const taken = sender.take()
         if (taken === undefined) continue
+        taskIds.add(sender.taskId)
         senders.push(sender)
         appends.push(taken)
         for (const draft of taken.drafts) characters += draft.length

@@ -108,7 +108,9 @@ export const execute = (
     }
     // A backend that cannot take the ending, as when it stays full, may say why with a `TaskFailure`.
     yield* Effect.catchAllDefect(commit(next), (defect) =>
-      Effect.flatMap(afterFailure(run, type, Cause.die(defect)), commit))
+      Effect.flatMap(afterFailure(run, type, Cause.die(defect)), (failure) =>
+        // The last events may be what it has no room for.
+        last === undefined ? commit(failure) : Effect.catchAllDefect(commit(failure), () => run.update(failure))))
   }).pipe(Effect.catchAllDefect((defect) =>
     Effect.flatMap(failInternally(hold.writer, Cause.die(defect)), (next) =>
       persist(dependencies.tasks.update(hold.taskId, next, hold.position)))

@@ -163,6 +163,7 @@ export const makeRun = (
         Effect.catchAllDefect((error) => refuse({ _tag: "Fail", error }))
       )
     const sender: Sender = {
+      taskId,
       take: () => {
         // After a refusal the outbox must still be emptied, by `store`.
         const batch = refusal === undefined ? outbox.lend() : void outbox.sendSoon()
