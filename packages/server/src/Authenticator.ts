@@ -27,9 +27,7 @@ export class AuthenticationError extends Data.TaggedError("AuthenticationError")
   readonly reason: "Missing" | "Invalid" | "Expired" | "Revoked"
 }> {
   override get message(): string {
-    return this.reason === "Missing"
-      ? "Credentials are missing. Sign in, or send a token."
-      : `The credentials are ${this.reason.toLowerCase()}. Get new ones and try again.`
+    return `The credentials are ${this.reason.toLowerCase()}.`
   }
 }
 

@@ -17,7 +17,7 @@ const remedies = {
   UpgradeServer: "Use a server and a backend that have it, or check baseUrl.",
   TryLater: "Try again later.",
   CheckTokenSource: "Check the source of the token.",
-  ProvideToken: "Provide a valid token.",
+  ProvideToken: "Sign in, or provide a valid token.",
   MendFrame: "The checkpoint stands before it: mend the server, or set skipMalformed.",
   SendSmallerEvents: "Send smaller events, or raise maxEventBytes.",
   CheckVersion: "Check that the server speaks TaskBridge version 1.",
@@ -108,7 +108,12 @@ export const problemOf = ({ _tag, code, description = "", status }: ErrorFields)
 }
 
 /** The server's codes for which the usual advice of their status would be wrong. */
-const withoutRemedy: ReadonlyArray<string | undefined> = ["CANNOT_RETRY", "TASK_EXPIRED", "SERVER_CLOSED"]
+const withoutRemedy: ReadonlyArray<string | undefined> = [
+  "CANNOT_RETRY",
+  "TASK_EXPIRED",
+  "SERVER_CLOSED",
+  "ORIGIN_NOT_ALLOWED"
+]
 
 /** What to do about it. There is none where the description says it. */
 export const remedyOf = ({ _tag, code: said, reason, status }: ErrorFields): Remedy | undefined => {

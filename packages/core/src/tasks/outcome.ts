@@ -47,7 +47,7 @@ export const outcomeOf = (event: TaskEvent | undefined): Outcome => {
 
 /** The message of a `TaskFailedError`. */
 export const taskFailedMessage = ({ code, description, taskId }: TaskFailedFields): string =>
-  `Task ${taskId} failed with ${code}${description ? `: ${description}` : ""}`
+  `Task ${taskId} failed with ${code}${description && description !== code ? `: ${description}` : ""}`
 
 /** The message of a `TaskCancelledError`. */
 export const taskCancelledMessage = ({ reason, taskId }: TaskCancelledFields): string =>

@@ -26,7 +26,9 @@ export const approvalClosed = (): InputError => {
 const errorOf = (event: AnyEvent): Error | undefined => {
   const outcome = isTerminal(event) ? outcomeOf(event) : undefined
   if (outcome?._tag !== "Failed") return outcome?._tag === "Cancelled" ? stopped() : undefined
-  return new TaskFailedError({ ...outcome.fields, message: taskFailedMessage(outcome.fields) })
+  // Apps show this message to the person who chats.
+  const { fields } = outcome
+  return new TaskFailedError({ ...fields, message: fields.description || taskFailedMessage(fields) })
 }
 
 /** It throws what is to end the output. */
