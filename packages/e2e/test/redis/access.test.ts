@@ -1,6 +1,11 @@
+import { RedisBackend } from "@effect-taskbridge/redis"
+import { Effect, Fiber, Layer } from "effect"
+import { once } from "node:events"
 import { readFileSync } from "node:fs"
-import { connect } from "node:net"
+import { connect, createServer as createTcpServer } from "node:net"
 import { join } from "node:path"
+import { buffer } from "node:stream/consumers"
+import { setTimeout as sleep } from "node:timers/promises"
 import { createServer } from "node:tls"
 import { describe, expect, it } from "vitest"
 import { eventually } from "../../../server/test/support/wire.js"
@@ -129,6 +134,31 @@ describe.concurrent("TLS", () => {
     await expectWorking(await node({ backend: { url: `rediss://localhost:${front.address().port}`, tls: { ca: cert } } }))
     await eventually(() => expect(names.length).toBeGreaterThanOrEqual(4))
     expect(new Set(names)).toEqual(new Set(["localhost"]))
+  })
+
+  it("does not crash the process when it stops amid a handshake that fails twice", async (t) => {
+    const [{ certFile, keyFile }, port] = await Promise.all([makeCertificate(t), freePort()])
+    const files = ["--tls-cert-file", certFile, "--tls-key-file", keyFile, "--tls-ca-cert-file", certFile]
+    await cluster(t, { args: ["--tls-port", String(port), ...files] })
+    const crashes = []
+    const note = (error) => crashes.push(error)
+    process.on("uncaughtExceptionMonitor", note)
+    const front = createTcpServer({ allowHalfOpen: true }).listen(0, "127.0.0.1")
+    t.onTestFinished(() => {
+      process.off("uncaughtExceptionMonitor", note)
+      front.close()
+    })
+    await once(front, "listening")
+
+    const layer = RedisBackend.layer({ url: `rediss://127.0.0.1:${front.address().port}` })
+    const starting = Effect.runFork(Layer.launch(layer))
+    const [near] = await once(front, "connection")
+    const [hello] = await once(near.on("error", () => {}), "data")
+    await Effect.runPromise(Fiber.interrupt(starting))
+    // A certificate that cannot be verified, and Redis's alert about the early end, arrive in one piece.
+    near.end(await buffer(connect(port, "127.0.0.1").end(hello)))
+    await sleep(250)
+    expect(crashes).toEqual([])
   })
 
   it("trusts a private authority and shows a certificate, and refuses a Redis that it cannot verify", async (t) => {

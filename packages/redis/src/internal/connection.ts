@@ -4,7 +4,8 @@ import * as Effect from "effect/Effect"
 import { constVoid } from "effect/Function"
 import * as Runtime from "effect/Runtime"
 import type * as Scope from "effect/Scope"
-import { Redis } from "ioredis"
+import { Redis, type RedisOptions } from "ioredis"
+import type { Socket } from "node:net"
 import type { Address } from "./address.js"
 import type { Script } from "./scripts/script.js"
 import { makeWatchdog } from "./watchdog.js"
@@ -40,10 +41,16 @@ export interface Settings {
 
 const startLimit = 5000
 
-/** BullMQ makes its blocking connection with `duplicate`, and would give it a name of its own. */
 class Client extends Redis {
+  constructor(options: RedisOptions) {
+    super(options)
+    // ioredis hears a socket's first error only. A TLS socket can have a second, which would crash the process.
+    this.on("connecting", () => setImmediate(() => (this.stream as Socket | undefined)?.on("error", constVoid)))
+  }
+
+  /** BullMQ makes its blocking connection with this, and would give it a name of its own. */
   override duplicate(): Redis {
-    return super.duplicate().on("error", constVoid)
+    return new Client(this.options).on("error", constVoid)
   }
 }
 
