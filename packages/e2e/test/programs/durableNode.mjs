@@ -9,7 +9,8 @@ import { appendFileSync } from "node:fs"
 
 export const serve = async (backend) => {
   const [place, port, notes] = process.argv.slice(2)
-  const note = (fact) => appendFileSync(notes, `${JSON.stringify({ pid: process.pid, ...fact })}\n`)
+  // A kill can cut a write where it crosses a page of the file. Lines of 256 bytes never cross one.
+  const note = (fact) => appendFileSync(notes, `${JSON.stringify({ pid: process.pid, ...fact }).padEnd(255)}\n`)
 
   const order = Task.make({
     type: "order",
