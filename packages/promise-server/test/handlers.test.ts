@@ -1,4 +1,4 @@
-import { defineTask, ServerError, TaskFailedError } from "@effect-taskbridge/promise"
+import { defineTask, ServerError, TaskEvent, TaskFailedError } from "@effect-taskbridge/promise"
 import { createTaskServer, implement, SuspensionExpired, TaskFailure } from "@effect-taskbridge/promise-server"
 import { once } from "node:events"
 import { describe, it, vi } from "vitest"
@@ -129,6 +129,8 @@ describe.concurrent("a durable async handler", () => {
       ["TASK_MESSAGE", { message: "try 2", step: "say#1" }],
       ["TASK_MESSAGE", { message: "after" }]
     ])
+    context.expect(events.slice(1, -1).map(TaskEvent.step)).toEqual(["say#1", "say#1", "say#1", undefined])
+    context.expect(events.slice(1, -1).map(TaskEvent.retractedStep)).toEqual([undefined, "say#1", undefined, undefined])
   })
 
   it("aborts a running step at a cancel, goes no further, and tells onEnded", async (context) => {

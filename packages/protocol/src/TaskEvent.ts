@@ -56,3 +56,10 @@ export const failure = (event: Core.AnyEvent): Option.Option<Core.TaskFailure> =
 /** The payload of any `TaskCancelled`. */
 export const cancellation = (event: Core.AnyEvent): Option.Option<Core.Cancellation> =>
   Option.fromNullable(Core.cancellationOf(event))
+
+/** The step of a durable task that sent this event, such as `draft#1`. */
+export const step = (event: Core.AnyEvent): Option.Option<string> => Option.fromNullable(Core.stepOf(event))
+
+/** For a `TASK_RETRACTED`: the step whose earlier events it takes back, because that step runs again. */
+export const retractedStep = (event: Core.AnyEvent): Option.Option<string> =>
+  Option.fromNullable(Core.retractedStepOf(event))

@@ -1,7 +1,8 @@
+import { TaskEvent } from "@effect-taskbridge/protocol"
 import { Task } from "@effect-taskbridge/server"
 import { TestTask } from "@effect-taskbridge/server/testing"
 import { describe, it } from "@effect/vitest"
-import { Context, Data, Effect, Exit, Logger, Schedule, Schema, TestClock } from "effect"
+import { Context, Data, Effect, Exit, Logger, Option, Schedule, Schema, TestClock } from "effect"
 import { expect } from "vitest"
 import { z } from "zod"
 import { question } from "./support/server.js"
@@ -208,6 +209,9 @@ describe("replay", () => {
       ["TASK_RETRACTED", "long#1"],
       ["TASK_MESSAGE", "long#1"]
     ])
+    const found = (read) => Effect.map(run.events, (events) => events.flatMap((event) => Option.toArray(read(event))))
+    expect(yield* found(TaskEvent.step)).toEqual(["short#1", "long#1", "long#1", "long#1"])
+    expect(yield* found(TaskEvent.retractedStep)).toEqual(["long#1"])
   })
 })
 

@@ -14,6 +14,8 @@ import {
   type Progress,
   progressOf,
   resultOf,
+  retractedStepOf,
+  stepOf,
   type Suspension,
   suspensionOf
 } from "@effect-taskbridge/core"
@@ -42,6 +44,10 @@ export const TaskEvent: {
   readonly result: (event: AnyEvent) => unknown
   readonly failure: (event: AnyEvent) => Failure | undefined
   readonly cancellation: (event: AnyEvent) => Cancellation | undefined
+  /** The step of a durable task that sent this event, such as `draft#1`. */
+  readonly step: (event: AnyEvent) => string | undefined
+  /** For a `TASK_RETRACTED`: the step whose earlier events it takes back, because that step runs again. */
+  readonly retractedStep: (event: AnyEvent) => string | undefined
 } = {
   isTerminal,
   isCustom,
@@ -51,5 +57,7 @@ export const TaskEvent: {
   acceptedAction: acceptedActionOf,
   result: resultOf,
   failure: failureOf,
-  cancellation: cancellationOf
+  cancellation: cancellationOf,
+  step: stepOf,
+  retractedStep: retractedStepOf
 }
