@@ -33,6 +33,8 @@ describe.concurrent("the start", () => {
       [{ url: `${secret}?target_session_attrs=read-write` }, "the option target_session_attrs, which is not supported"],
       [{ url: `${secret}?sslmode=prefer` }, "Use disable, require"],
       [{ url: `${secret}?sslmode=require` }, "does not support SSL"],
+      [{ url: `${secret}?sslmode=require&sslrootcert=system` }, "needs sslmode=verify-full"],
+      [{ url: `${secret}?sslrootcert=system` }, "does not support SSL"],
       [{ url: secret, listenUrl: "x" }, "listenUrl: "],
       [{ url: secret, schema: "a\"b" }, "schema must be"],
       [{ url: secret.replace(/:\d+\//, `:${await freePort()}/`) }, "ECONNREFUSED"],
@@ -57,6 +59,7 @@ describe.concurrent("the start", () => {
     await query("SELECT pg_reload_conf()")
     const named = `${url.replace("127.0.0.1", "localhost")}?sslmode=verify-full&application_name=our%20app`
     await eventually(async () => expect(await refusal({ url: named })).toContain("self-signed certificate"))
+    expect(await refusal({ url: `${named}&sslrootcert=system` })).toContain("self-signed certificate")
     const { api } = await node({ backend: { url: `${named}&sslrootcert=${cert}` } })
     expect(await endOf(api, await api.start("echo"))).toBe("COMPLETED")
     const ours = "FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE usename <> 'postgres'"

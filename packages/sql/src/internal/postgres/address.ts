@@ -46,6 +46,15 @@ export const parseAddress = (given: string | Redacted.Redacted): Either.Either<A
       return Either.left(`The Postgres URL has a value for ${name} that is not supported.${hint}`)
     }
   }
+  if (url.searchParams.get("sslrootcert") === "system") {
+    // Anyone can get a certificate from a public authority, so only one for this host proves anything.
+    if ((url.searchParams.get("sslmode") ?? "verify-full") !== "verify-full") {
+      return Either.left("The Postgres URL has sslrootcert=system, which needs sslmode=verify-full.")
+    }
+    // The driver would look for a file of that name.
+    url.searchParams.delete("sslrootcert")
+    url.searchParams.set("sslmode", "verify-full")
+  }
   const host = url.searchParams.get("host") ?? url.host
   // With this, `sslmode` means what it does to psql.
   url.search += `${url.search === "" ? "" : "&"}uselibpqcompat=true`
