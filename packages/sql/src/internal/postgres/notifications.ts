@@ -10,7 +10,7 @@ import { randomUUID } from "node:crypto"
 import { setTimeout as delay } from "node:timers/promises"
 import { type Change, taskIdOf } from "../changes.js"
 import { among, type Query, type Sql } from "../database.js"
-import type { Watchers } from "../watchers.js"
+import type { Topic, Watchers } from "../watchers.js"
 import type { Address } from "./address.js"
 import type { Connection } from "./connection.js"
 import { itemsOf, type Postgres } from "./database.js"
@@ -33,6 +33,7 @@ export const workNotice = "work"
 const wordsPerPayload = 200
 const tasksPerLook = 2000
 const deafInterval = 250
+const [wakesAtOnce, wakePause] = [8, 25]
 
 export const makeNotifications = (
   database: Postgres,
@@ -56,23 +57,33 @@ export const makeNotifications = (
       }
     }
 
+    const pause = (millis: number) => Effect.promise((signal) => delay(millis, null, { ref: false, signal }))
+
     let seen = new Map<string, { readonly revision: number, readonly last_event: number }>()
-    const compare = Effect.gen(function*() {
-      const found: typeof seen = new Map()
-      for (const some of Arr.chunksOf(watchers.taskIds(), tasksPerLook)) {
-        const rows = yield* database.lightly((sql) =>
-          sql<{ id: string, revision: number, last_event: number }>`
-            SELECT id, revision, last_event FROM taskbridge.tasks WHERE id ${among(sql, some)}`)
-        for (const row of rows) found.set(row.id, row)
-        for (const taskId of some) {
-          const [before, now] = [seen.get(taskId), found.get(taskId)]
-          const changed = now === undefined || before?.revision !== now.revision
-          if (changed || before?.last_event !== now.last_event) watchers.wake("events", taskId)
-          if (changed) watchers.wake("record", taskId)
+    /** Each wake causes a read. They are spread over up to `millis`, so that live events need not wait behind them. */
+    const compare = (millis: number) =>
+      Effect.gen(function*() {
+        const found: typeof seen = new Map()
+        const wakes: Array<readonly [Topic, string]> = []
+        for (const some of Arr.chunksOf(watchers.taskIds(), tasksPerLook)) {
+          const rows = yield* database.lightly((sql) =>
+            sql<{ id: string, revision: number, last_event: number }>`
+              SELECT id, revision, last_event FROM taskbridge.tasks WHERE id ${among(sql, some)}`)
+          for (const row of rows) found.set(row.id, row)
+          for (const taskId of some) {
+            const [before, now] = [seen.get(taskId), found.get(taskId)]
+            const changed = now === undefined || before?.revision !== now.revision
+            if (changed || before?.last_event !== now.last_event) wakes.push(["events", taskId])
+            if (changed) wakes.push(["record", taskId])
+          }
         }
-      }
-      seen = found
-    })
+        const groups = Arr.chunksOf(wakes, Math.max(wakesAtOnce, Math.ceil(wakes.length / (1 + millis / wakePause))))
+        for (const [at, group] of groups.entries()) {
+          if (at > 0) yield* pause(wakePause)
+          for (const [topic, taskId] of group) watchers.wake(topic, taskId)
+        }
+        seen = found
+      })
 
     const slot = database.slot({ address: listenAddress })
     let listener: Connection | undefined
@@ -90,7 +101,6 @@ export const makeNotifications = (
       return true
     }
 
-    const pause = (millis: number) => Effect.promise((signal) => delay(millis, null, { ref: false, signal }))
     const tryListen = Effect.tryPromise({ try: listen, catch: (error) => error }).pipe(Effect.catchAll(database.report))
     /** Waits one interval, and tells whether this node's own notification came in it. */
     const echo = Effect.gen(function*() {
@@ -115,7 +125,7 @@ export const makeNotifications = (
       const steady = isHearing() && compared.listener === listener
       if (steady && now.at - compared.at < interval) return
       if (!steady) wakeWorkers()
-      yield* compare
+      yield* compare(steady ? interval / 2 : 0)
       compared = now
     }).pipe(Effect.ignore)
 
