@@ -18,6 +18,8 @@ export interface Connection {
   readonly redis: Redis
   /** The same, with what it sends in this turn of the event loop gathered into one write. */
   readonly gathering: () => Redis
+  /** Has what is sent now written without waiting for the end of the turn. */
+  readonly hurry: () => void
   /** Whether it leads to a primary that has taken our password and database. */
   readonly isUp: () => boolean
   readonly onUp: (listener: () => void) => void
@@ -179,6 +181,7 @@ export const connect = (
     return {
       redis,
       gathering,
+      hurry: () => process.nextTick(() => redis.stream.uncork()),
       isUp: () => up,
       onUp: (listener) => void listeners.add(listener),
       generation: () => generation,

@@ -36,7 +36,7 @@ export interface Settings {
 
 const asPatience = (millis: number): number | "" => millis === Infinity ? "" : millis
 
-const toNews = (message: string): EventLog.NewEvents => {
+const toNewEvents = (message: string): EventLog.NewEvents => {
   const [last, ended, ...drafts] = message.split("\n")
   const after = Number(last) - drafts.length
   const events = drafts.map((draft, at) => `{"eventId":"${after + at + 1}",${draft.slice(1)}`)
@@ -55,10 +55,11 @@ export const makeLog = (
   const append: EventLog.EventLog["Type"]["append"] = (append) =>
     write(eventScripts.append, [asPatience(fullTimeout), ...fieldsOf(append), ...append.entries?.flat() ?? []])
   const appendMany: EventLog.Batching["appendMany"] = (appends) =>
-    Effect.map(
-      commands.run<Array<number>>(eventScripts.appendMany, appends.flatMap(fieldsOf)),
-      (answers) => appends.map((_, at) => answers[at] || undefined)
-    )
+    Effect.suspend(() => {
+      // These have gathered for a turn already. On a busy node, a second one would nearly double their delay.
+      commands.hurry()
+      return commands.run<Array<number>>(eventScripts.appendMany, appends.flatMap(fieldsOf))
+    }).pipe(Effect.map((answers) => appends.map((_, at) => answers[at] || undefined)))
 
   return {
     append,
@@ -74,7 +75,8 @@ export const makeLog = (
           return { events: found, last, ended: ended === 1 }
         }
       ),
-    watch: (taskId, wake) => watch(key("events", taskId), (message) => wake(message ? toNews(message) : undefined))
+    watch: (taskId, wake) =>
+      watch(key("events", taskId), (message) => wake(message ? toNewEvents(message) : undefined))
   }
 }
 
