@@ -1,6 +1,6 @@
 import { placeFor } from "../contestants/places.js"
 import type { Group } from "../harness/Bench.js"
-import { atMost, micros, millis, type Row, seconds, whole } from "../harness/row.js"
+import { atMost, medianOf, micros, millis, type Row, seconds, whole } from "../harness/row.js"
 import { withServerCpu } from "../harness/serverCpu.js"
 import type * as TaskClient from "../programs/taskClient.js"
 import type * as TaskServer from "../programs/taskServer.js"
@@ -16,17 +16,17 @@ export const live: Group = async (bench) => {
     const url = await server.call("listen", backend, await placeFor(bench, backend))
     for (const transport of ["mux", "ws"] as const) {
       const client = bench.child<typeof TaskClient>("taskClient")
-      const follow = (events: number) => client.call("followLive", url, transport, { tasks, events, interval })
-      // The first warms up the server too.
-      await follow(transport === "mux" ? events : Math.ceil(events / 9))
-      const { longest, median, p99, serverCpu } = await withServerCpu(server, tasks * events, () => follow(events))
+      const follow = () => client.call("followLive", url, transport, { tasks, events, interval })
+      const { runs } = await bench.takeTurns({ runs: () => withServerCpu(server, tasks * events, follow) })
+      const [longest, p99s] = [medianOf(runs, "longest"), runs.map(({ p99 }) => p99)]
+      const verdict = atMost(medianOf(runs, "p99"), allowedDelay, millis)
       // A task has kept its pace if even its end comes within the delay that is allowed.
-      const verdict = atMost(p99, allowedDelay, millis)
       const kept = longest <= events * interval + allowedDelay
       rows.push({
         work: `${backend}, ${transport === "ws" ? "WebSocket" : "`mux`"}: ${whole(tasks)} tasks, delay at p99`,
-        ours: `median ${millis(median)}; ${seconds(events * interval)} took ${seconds(longest)}; ` +
-          `server CPU ${micros(serverCpu)} an event`,
+        ours: `median ${millis(medianOf(runs, "median"))}; ${seconds(events * interval)} took ${seconds(longest)}; ` +
+          `server CPU ${micros(medianOf(runs, "serverCpu"))} an event`,
+        other: `its rounds: ${whole(Math.min(...p99s))} to ${whole(Math.max(...p99s))} ms`,
         result: transport === "ws" ? { figure: verdict.figure } : { ...verdict, met: verdict.met === true && kept }
       })
       await client.stop()

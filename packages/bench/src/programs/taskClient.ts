@@ -59,8 +59,8 @@ export const followLive = async (
     const start = await client.run({ taskType: "live", input: { n: events, interval } }, {
       onEvent: (event) => {
         if (event._tag !== "TaskMessage") return
-        const [number, due] = String(TaskEvent.message(event)?.message).split(" ").map(Number)
-        delays.push(now() - due!)
+        const [number, start] = String(TaskEvent.message(event)?.message).split(" ").map(Number)
+        delays.push(now() - start! - number! * interval)
         expectSame("An event's number", number, ++count)
       }
     })

@@ -21,17 +21,18 @@ const tasks = [
     input,
     handler: ({ n }, task) => Effect.as(Effect.zipRight(gate.await, task.progress(50)), 2 * n)
   }),
-  // Each event says when it was due, so a handler that falls behind shows as delay.
+  // Each event tells when it was due, so a handler that falls behind shows as delay.
   Task.make({
     type: "live",
     input: Schema.Struct({ n: Schema.Int, interval: Schema.Number }),
     handler: ({ interval, n }, task) =>
       Effect.gen(function*() {
         const start = now()
+        const stamp = String(start)
         for (let number = 1; number <= n; number++) {
-          const due = start + number * interval
-          if (due > now()) yield* Effect.sleep(Math.ceil(due - now()))
-          yield* task.message(`${number} ${due}`)
+          const wait = start + number * interval - now()
+          if (wait > 0) yield* Effect.sleep(Math.ceil(wait))
+          yield* task.message(`${number} ${stamp}`)
         }
         return start
       })
