@@ -30,12 +30,12 @@ interface Stored {
 
 const sizeOf = (blobs: ReadonlyArray<Uint8Array>): number => blobs.reduce((sum, blob) => sum + blob.length, 0)
 
-type Wake = (news?: NewEvents) => void
+type Wake = (added?: NewEvents) => void
 
 const makeWatchers = () => {
   const byTask = new Map<string, Set<Wake>>()
   return {
-    wake: (taskId: string, news?: NewEvents): void => byTask.get(taskId)?.forEach((wake) => wake(news)),
+    wake: (taskId: string, added?: NewEvents): void => byTask.get(taskId)?.forEach((wake) => wake(added)),
     watch: (taskId: string, wake: Wake): Effect.Effect<void, never, Scope.Scope> =>
       Effect.acquireRelease(
         Effect.sync(() => void byTask.set(taskId, (byTask.get(taskId) ?? new Set<Wake>()).add(wake))),

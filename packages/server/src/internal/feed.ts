@@ -1,4 +1,4 @@
-/** One task's reads on this node. Observers that stand at the same place share each read, and news need none. */
+/** One task's reads on this node. Observers at the same place share a read, and events that a wake brings need none. */
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { BackendError } from "../BackendError.js"
@@ -32,7 +32,7 @@ export interface FollowOptions {
 
 export interface Feed {
   /** For the log's `watch`, which must stand before an observer opens. */
-  readonly wake: (news?: NewEvents) => void
+  readonly wake: (added?: NewEvents) => void
   /** Adds an observer. `open` gives its pull. */
   readonly join: (after: number, options: FollowOptions) => {
     readonly open: Effect.Effect<Read, Refusal | BackendError>
@@ -52,11 +52,11 @@ const page = { events: 2000, bytes: 128 * 1024 }
 /** What is kept for observers that are a little behind. */
 const recentBatches = 16
 
-/** Larger news are read like any events, so that little is kept for an observer that has stalled. */
-const newsBytes = 8 * 1024
+/** Larger new events are read like any others, so that little is kept for an observer that has stalled. */
+const bytesInWake = 8 * 1024
 
 const isSmall = ({ events }: NewEvents | Batch): boolean =>
-  events.length <= page.events && events.reduce((sum, event) => sum + event.length, 0) <= newsBytes
+  events.length <= page.events && events.reduce((sum, event) => sum + event.length, 0) <= bytesInWake
 
 /** Runs a read beside the observers, any of which may leave. */
 export type Fork = (read: Effect.Effect<void>) => void
@@ -154,14 +154,14 @@ export const makeFeed = (log: EventLog["Type"], taskId: string, fork: Fork): Fee
   }
 
   return {
-    wake: (news) => {
-      // A backend that knows nothing of news may pass anything.
-      if (typeof news?.after === "number" && isSmall(news)) {
+    wake: (added) => {
+      // A backend that knows nothing of `NewEvents` may pass anything.
+      if (typeof added?.after === "number" && isSmall(added)) {
         announcements++
-        end = Math.max(end, news.after + news.events.length)
-        over ||= news.ended
+        end = Math.max(end, added.after + added.events.length)
+        over ||= added.ended
         quiet &&= !over
-        keep({ after: news.after, events: news.events, hasMore: false, finished: news.ended })
+        keep({ after: added.after, events: added.events, hasMore: false, finished: added.ended })
       } else {
         doubts++
         quiet = false

@@ -35,7 +35,7 @@ const areLoneAppends = (changes: ReadonlyArray<Change>): changes is ReadonlyArra
 
 const capped = (count: number): number => Math.min(Math.ceil(count), 2 ** 50)
 
-const newsBytes = 4096
+const bytesInWake = 4096
 
 const anySize = 2 ** 31 - 1
 
@@ -50,7 +50,7 @@ export const makeStorage = (database: Database, sharing?: Sharing): Effect.Effec
     const watchers = sharing?.watchers ?? makeWatchers()
     const announce = (accepted: ReadonlyArray<Change>, { answers, events }: Applied): Applied["answers"] => {
       for (const { ends, first_event, lines, task_id } of events) {
-        if (lines.length > newsBytes) watchers.wake("events", task_id)
+        if (lines.length > bytesInWake) watchers.wake("events", task_id)
         else watchers.wake("events", task_id, { after: first_event - 1, events: lines.split("\n"), ended: ends })
       }
       for (const change of accepted) if ("record" in change) watchers.wake("record", taskIdOf(change))

@@ -3,13 +3,13 @@ import type { EventLog } from "@effect-taskbridge/server"
 import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
 
-type Wake = (news?: EventLog.NewEvents) => void
+type Wake = (added?: EventLog.NewEvents) => void
 
 export type Topic = "events" | "record"
 
 export interface Watchers {
   readonly watch: (topic: Topic) => (taskId: string, wake: Wake) => Effect.Effect<void, never, Scope.Scope>
-  readonly wake: (topic: Topic, taskId: string, news?: EventLog.NewEvents) => void
+  readonly wake: (topic: Topic, taskId: string, added?: EventLog.NewEvents) => void
   readonly taskIds: () => ReadonlySet<string>
 }
 
@@ -28,7 +28,7 @@ export const makeWatchers = (): Watchers => {
         return Scope.addFinalizer(scope, remove)
       }))
     },
-    wake: (topic, taskId, news) => topics[topic].get(taskId)?.forEach((wake) => wake(news)),
+    wake: (topic, taskId, added) => topics[topic].get(taskId)?.forEach((wake) => wake(added)),
     taskIds: () => new Set([...topics.events.keys(), ...topics.record.keys()])
   }
 }

@@ -134,12 +134,11 @@ export const loadJournal = (run: Run): Effect.Effect<Journal> =>
       reached.unsafeClose()
       if (!run.leaving) unnoted.forEach((key) => set(key, {}))
     })
-    let noting = false
+    const startNoting = run.helper(Effect.forever(Effect.all([reached.await, Effect.sleep(noteAfter), noteRunning])))
     const noteLater = (key: string): void => {
       unnoted.add(key)
       reached.unsafeOpen()
-      if (!noting) run.inBackground(Effect.forever(Effect.all([reached.await, Effect.sleep(noteAfter), noteRunning])))
-      noting = true
+      startNoting()
     }
 
     const mayHaveNotes = claimed.attempt > 1 || claimed.retryOf !== undefined

@@ -28,7 +28,6 @@ export const makeParking = (run: Run): Parking => {
   const stirred = Effect.unsafeMakeLatch()
   let active = 0
   let changes = 0
-  let watching = false
 
   const changed = (): void => {
     changes++
@@ -47,15 +46,14 @@ export const makeParking = (run: Run): Parking => {
   const wait: Parking["wait"] = (wait) => {
     waits.add(wait)
     changed()
-    if (!watching) run.inBackground(parkWhenIdle)
-    watching = true
+    startParking()
     return () => waits.delete(wait) ? changed() : undefined
   }
   const during = <A, E, R>(begin: () => () => void, self: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
     Effect.acquireUseRelease(Effect.sync(begin), () => self, (end) => Effect.sync(end))
   const waiting: Parking["waiting"] = (what, self) => during(() => wait(what), Effect.interruptible(self))
 
-  const parkWhenIdle: Effect.Effect<void> = Effect.gen(function*() {
+  const startParking = run.helper(Effect.gen(function*() {
     while (true) {
       yield* idle.await
       const before = changes
@@ -69,7 +67,7 @@ export const makeParking = (run: Run): Parking => {
       run.leaving = true
       return yield* run.stop({ _tag: "Commit", transition: park(run.writer, until, suspendId) })
     }
-  })
+  }))
 
   return {
     wait,

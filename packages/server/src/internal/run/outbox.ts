@@ -37,12 +37,12 @@ const few = 2048
 
 /**
  * `onFirst` is told when something begins to wait, and must call `sendSoon` or `lend` in a later turn of the event
- * loop. `inBackground` runs the loop that stores, which most runs never need.
+ * loop. `helper` runs the loop that stores, which most runs never need.
  */
 export const makeOutbox = (
   store: (batch: Batch) => Effect.Effect<void>,
   onFirst: () => void,
-  inBackground: (loop: Effect.Effect<void>) => void
+  helper: (loop: Effect.Effect<void>) => () => void
 ): Outbox => {
   const room = Effect.unsafeMakeLatch(true)
   /** Open while no batch is on its way. A semaphore would cost each batch as much as all the rest. */
@@ -55,7 +55,6 @@ export const makeOutbox = (
   let sending: Batch | undefined
   /** Whether `pending` has had its turn of the event loop to grow in. */
   let due = false
-  let wakeLoop = (): void => inBackground(loop)
 
   const isEmpty = (): boolean => size === 0 && sending === undefined
   const setBusy = (is: boolean): void => {
@@ -94,6 +93,7 @@ export const makeOutbox = (
 
   // Only the end of the run interrupts it.
   const loop: Effect.Effect<void> = Effect.suspend(() => Effect.flatMap(nextStep(), () => loop))
+  let wakeLoop = helper(loop)
   const hasWork = (): boolean => due || (sending !== undefined && !busy)
   const untilWork = Effect.async<void>((resume) => {
     if (hasWork()) resume(Effect.void)

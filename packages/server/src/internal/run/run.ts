@@ -70,8 +70,11 @@ export interface Run extends Dependencies, Hold {
   readonly encode: (payload: object) => string
   /** Takes the event at once, so call it inside an Effect. */
   readonly send: (type: string, payload: string) => Effect.Effect<void>
-  /** Runs a helper until the run ends. Start it only when it has work: a fiber costs more than a round trip. */
-  readonly inBackground: (loop: Effect.Effect<void>) => void
+  /**
+   * Gives the function whose first call starts a helper, which runs until the run ends. Call it only when the helper
+   * has work: a fiber costs more than a round trip.
+   */
+  readonly helper: (loop: Effect.Effect<void>) => () => void
   /** The run's end interrupts this fiber and waits for it, before the last events are stored. */
   readonly forkHandler: <A, E>(handler: Effect.Effect<A, E>) => Fiber.RuntimeFiber<A, E>
   /** Ends the run, whatever the handler catches. The caller waits to be interrupted. */
@@ -112,8 +115,12 @@ export const makeRun = (
     const stop = (why: Stop) => Effect.sync(() => settle(why))
     const helpers: Array<Fiber.RuntimeFiber<void>> = []
     let closed = false
-    const inBackground = (loop: Effect.Effect<void>): void => {
-      if (!closed) helpers.push(Runtime.runFork(runtime, Effect.interruptible(loop), { immediate: false }))
+    const helper: Run["helper"] = (loop) => {
+      let fiber: Fiber.RuntimeFiber<void> | undefined
+      return () => {
+        if (closed || fiber !== undefined) return
+        helpers.push(fiber = Runtime.runFork(runtime, Effect.interruptible(loop), { immediate: false }))
+      }
     }
 
     const changed = Effect.unsafeMakeLatch()
@@ -128,13 +135,11 @@ export const makeRun = (
         onRecord?.(record)
       }
     })
-    let looking = false
+    // A backend that throws has a bug which waiting would not mend.
+    const startLooking = helper(Effect.catchAllDefect(keepLooking, (error) => stop({ _tag: "Fail", error })))
     const look = (): void => {
       changed.unsafeOpen()
-      if (looking || settled) return
-      looking = true
-      // A backend that throws has a bug which waiting would not mend.
-      inBackground(Effect.catchAllDefect(keepLooking, (error) => stop({ _tag: "Fail", error })))
+      if (!settled) startLooking()
     }
     yield* registry.watch(taskId, look)
     const callOffLook = timers.after(firstLook, look)
@@ -175,7 +180,7 @@ export const makeRun = (
       }
     }
     const onFirst = appender ? () => appender(sender) : () => timers.nextTurn(outbox.sendSoon)
-    const outbox: Outbox = makeOutbox(store, onFirst, inBackground)
+    const outbox: Outbox = makeOutbox(store, onFirst, helper)
     const close = (): Effect.Effect<void> => {
       closed = true
       callOffLook()
@@ -234,7 +239,7 @@ export const makeRun = (
         if (millis !== stamp.millis) stamp = { millis, text: new Date(millis).toISOString() }
         return outbox.offer(draft(type, taskId, stamp.text, payload), type === "TASK_PROGRESS" ? payload : undefined)
       },
-      inBackground,
+      helper,
       forkHandler: (effect) => handler = Runtime.runFork(runtime, effect, { immediate: false }),
       stop: (why) => Effect.zipRight(stop(why), Effect.interruptible(Effect.never)),
       settle,

@@ -127,9 +127,9 @@ export const eventLogRules: Rules = {
       const { append, end, taskId } = yield* running(backend)
       const brought: Array<NewEvents> = []
       let wakes = 0
-      yield* backend.log.watch(taskId, (news) => {
+      yield* backend.log.watch(taskId, (added) => {
         wakes++
-        if (news?.events !== undefined) brought.push(news)
+        if (added?.events !== undefined) brought.push(added)
       })
       yield* append(1, [draft(1), draft(2)])
       yield* append(1, [draft("repeated")], { floor: 2 })
