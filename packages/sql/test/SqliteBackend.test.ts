@@ -141,6 +141,26 @@ describe("writes", () => {
     expect(order[0]).toBe("confirmed")
   })
 
+  it.for(["fulfilled", "rejected"])("that stand in line share one sync, and are all %s by it", async (status) => {
+    const { log, registry } = await open(newFolder())
+    const held = []
+    const sync = (await spyOnSync()).mockImplementation(() => new Promise((...ways) => held.push(ways)))
+    const append = () => ({ taskId: "none", writer: "w", floor: 0, serial: 1, drafts: [draft(1)] })
+    const first = run(registry.create(creation()))
+    await eventually(() => expect(held).toHaveLength(1))
+    let answered = 0
+    const inLine = oneTo(3).map(() => run(log.batching.appendMany([append()])).finally(() => answered++))
+    held[0][0]()
+    await first
+    await eventually(() => expect(held).toHaveLength(2))
+    await new Promise((resolve) => setImmediate(resolve))
+    expect(answered).toBe(0)
+    held[1][status === "fulfilled" ? 0 : 1](new Error("EIO"))
+    expect((await Promise.allSettled(inLine)).map((each) => each.status)).toEqual([status, status, status])
+    expect(held).toHaveLength(2)
+    sync.mockRestore()
+  })
+
   it("stop for good once the disk has failed to confirm one", async () => {
     const { finished, registry } = await open(newFolder())
     await finished([1])

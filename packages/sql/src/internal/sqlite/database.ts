@@ -11,6 +11,7 @@ import { join } from "node:path"
 import { Damaged, type Database, type Execute, makeSql, type Query, type Reply } from "../database.js"
 import { attempt, codeOf, makeExecute, toSqlError } from "./connection.js"
 import { holdFolder, makePrivateFile } from "./folder.js"
+import { makeTurns } from "./turns.js"
 
 export interface Settings {
   readonly directory: string
@@ -46,7 +47,7 @@ const attach = (path: string): Effect.Effect<Libsql.Database, SqlError | Damaged
     const db = yield* Effect.acquireRelease(Effect.sync(() => new Libsql(":memory:")), (db) =>
       Effect.ensuring(Effect.ignore(attempt(() => db.exec("DETACH taskbridge"))), Effect.sync(() => db.close())))
     yield* attempt(() => db.prepare("ATTACH ? AS taskbridge").run([path]))
-    // NORMAL leaves out only the sync of the log at each commit, which `transact` does off the event loop.
+    // NORMAL leaves out only the sync of the log at each commit, which we do off the event loop.
     // Live tasks rewrite the same pages in each commit, and a longer log copies them to the file less often.
     yield* attempt(() =>
       db.exec(`
@@ -86,10 +87,6 @@ export const openDatabase = (settings: Settings): Effect.Effect<Database, Backen
     /** Why the last write failed, until one that is large enough has succeeded. */
     let failing: string | undefined
     let closed = false
-    let writing = false
-    const written = Effect.unsafeMakeLatch(true)
-    const oneWriter = Effect.unsafeMakeSemaphore(1).withPermits(1)
-    yield* Effect.addFinalizer(() => oneWriter(Effect.sync(() => closed = true)))
 
     const giveUp = (error: BackendError.BackendError): Reply<never> => {
       const first = broken === undefined
@@ -106,35 +103,23 @@ export const openDatabase = (settings: Settings): Effect.Effect<Database, Backen
       return Effect.zipRight(first ? Effect.logError(failing) : Effect.void, explained)
     }
 
+    const turns = makeTurns(settings.fsync ? Effect.catchAll(sync, giveUp) : Effect.void)
+    yield* Effect.addFinalizer(() => Effect.ignore(turns.write(Effect.sync(() => closed = true))))
+
     const execute = makeExecute(db)
-    // There is one connection, so a read waits out a transaction and its sync: it must not see what may yet be undone.
     const executeBetween: Execute = (text, parameters) =>
-      Effect.suspend(() =>
-        closed
-          ? closedError
-          : writing
-          ? Effect.zipRight(written.await, executeBetween(text, parameters))
-          : execute(text, parameters))
+      turns.read(() => closed ? closedError : execute(text, parameters))
     const [reader, writer] = [makeSql(compiler, executeBetween), makeSql(compiler, execute)]
     const command = (text: string): Query<unknown> => Effect.suspend(() => execute(text, []))
-    const setWriting = (value: boolean): Effect.Effect<void> =>
-      Effect.suspend(() => {
-        writing = value
-        return value ? written.close : written.open
-      })
 
     const transact: Database["transact"] = (queries) =>
-      oneWriter(Effect.suspend(() =>
-        broken ?? (closed ? explain(path, closedError) : setWriting(true).pipe(
-          Effect.zipRight(command("BEGIN IMMEDIATE")),
+      turns.write(Effect.suspend(() =>
+        broken ?? (closed ? explain(path, closedError) : command("BEGIN IMMEDIATE").pipe(
           Effect.flatMap(() => queries(writer)),
           Effect.tap(command("COMMIT")),
           // After some failures SQLite has rolled back by itself.
           Effect.onError(() => db.inTransaction ? Effect.ignore(command("ROLLBACK")) : Effect.void),
-          Effect.catchAll(writeFailed),
-          Effect.tap(settings.fsync ? Effect.catchAll(sync, giveUp) : Effect.void),
-          Effect.ensuring(setWriting(false)),
-          Effect.uninterruptible
+          Effect.catchAll(writeFailed)
         ))))
 
     // A smaller write than this megabyte can fit into the last gaps of a full disk.
