@@ -35,6 +35,7 @@ describe.concurrent("the start", () => {
       [{ url: `${secret}?sslmode=require` }, "does not support SSL"],
       [{ url: `${secret}?sslmode=require&sslrootcert=system` }, "needs sslmode=verify-full"],
       [{ url: `${secret}?sslrootcert=system` }, "does not support SSL"],
+      [{ url: "postgres://u:hush%zz@127.0.0.1/db?host=/no/such&sslrootcert=system" }, "ENOENT /no/such/"],
       [{ url: secret, listenUrl: "x" }, "listenUrl: "],
       [{ url: secret, schema: "a\"b" }, "schema must be"],
       [{ url: secret.replace(/:\d+\//, `:${await freePort()}/`) }, "ECONNREFUSED"],

@@ -51,9 +51,9 @@ export const parseAddress = (given: string | Redacted.Redacted): Either.Either<A
     if ((url.searchParams.get("sslmode") ?? "verify-full") !== "verify-full") {
       return Either.left("The Postgres URL has sslrootcert=system, which needs sslmode=verify-full.")
     }
-    // The driver would look for a file of that name.
-    url.searchParams.delete("sslrootcert")
-    url.searchParams.set("sslmode", "verify-full")
+    // The driver would look for a file of that name. `searchParams` would encode the other values anew.
+    const others = url.search.slice(1).split("&").filter((pair) => !new URLSearchParams(pair).has("sslrootcert"))
+    url.search = [...others, "sslmode=verify-full"].join("&")
   }
   const host = url.searchParams.get("host") ?? url.host
   // With this, `sslmode` means what it does to psql.

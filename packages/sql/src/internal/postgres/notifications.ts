@@ -46,6 +46,8 @@ export const makeNotifications = (
     const wakeWorkers = (): void => workers.forEach((wake) => wake())
     let echoes = 0
     let hears = false
+    let listener: Connection | undefined
+    const isHearing = (): boolean => hears && listener?.isOpen() === true
 
     const receive = ({ payload = "" }: { readonly payload?: string | undefined }): void => {
       if (payload === workNotice) return wakeWorkers()
@@ -79,14 +81,13 @@ export const makeNotifications = (
         }
         const groups = Arr.chunksOf(wakes, Math.max(wakesAtOnce, Math.ceil(wakes.length / (1 + millis / wakePause))))
         for (const [at, group] of groups.entries()) {
-          if (at > 0) yield* pause(wakePause)
+          if (at > 0 && isHearing()) yield* pause(wakePause)
           for (const [topic, taskId] of group) watchers.wake(topic, taskId)
         }
         seen = found
       })
 
     const slot = database.slot({ address: listenAddress })
-    let listener: Connection | undefined
     /** Gives false behind a pooler, where `LISTEN` would stay with a session that others get. */
     const listen = async (): Promise<boolean> => {
       const connection = await slot.connection()
@@ -117,7 +118,6 @@ export const makeNotifications = (
       yield* database.report(new Error("notifications do not reach this node, so it polls"))
     }).pipe(Effect.catchAll(() => Effect.zipRight(Effect.sync(() => hears = false), pause(deafInterval))))
 
-    const isHearing = (): boolean => hears && listener?.isOpen() === true
     let compared = { at: 0, listener }
     const keepComparing = Effect.gen(function*() {
       yield* pause(deafInterval)
