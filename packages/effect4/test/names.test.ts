@@ -29,6 +29,7 @@ it.each([200, 401, 403, 404, 429, 503])("an answer with the status %i is the sam
 it("reads an event's step, and the step that it takes back", () => {
   const events = ["TASK_MESSAGE", "TASK_RETRACTED"].map((type) => ({ type, payload: { step: "a#1" } }))
   const { retractedStep, step } = Client4.TaskEvent
-  expect([...events, { type: "TASK_MESSAGE", payload: null }].map((event) => [step(event).value, retractedStep(event).value]))
+  const read = (event) => [step(event).value, retractedStep(event).value]
+  expect([...events, { type: "TASK_MESSAGE", payload: null }].map(read))
     .toEqual([["a#1", undefined], ["a#1", "a#1"], [undefined, undefined]])
 })
